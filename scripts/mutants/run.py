@@ -55,11 +55,11 @@ def build() -> list[str]:
     return mutants
 
 
-def note_refusals() -> None:
+def note_refusals(chosen: list[str]) -> None:
     """Also shows that the tests pass while no mutant is switched on."""
     LOG.write_text("")
     env = os.environ | {"MUTANT_LOG": str(LOG)}
-    subprocess.run([*PYTEST, "-n", "auto"], cwd=ROOT, env=env, check=True)
+    subprocess.run([*PYTEST, "-n", "auto", *chosen], cwd=ROOT, env=env, check=True)
     marks = Marks(LOG)
     for test in json.loads(subprocess.check_output([*CTEST, "--show-only=json-v1"]))["tests"]:
         with marks.noting(UNIT + test["name"]):
@@ -116,14 +116,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--only", nargs="+", metavar="PLACE", help="FOLDER, FILE or FILE:LINE:")
+    parser.add_argument("--tests", nargs="+", default=[], help="for pytest; unit tests always run")
     options = parser.parse_args()
     os.environ |= {"ASSAY_BUILD": str(BUILD), "PYTHONPATH": str(HERE)}
     mutants = build()
-    note_refusals()
+    note_refusals(options.tests)
     tests = tests_by_mutant()
     never = [text for index, text in enumerate(mutants) if index not in tests]
     (WORK / "never-refuse").write_text("\n".join(never) + "\n")
     sample = sorted(random.Random(options.seed).sample(range(len(mutants)), options.count))
+    if options.only:
+        sample = [i for i, text in enumerate(mutants) if text.startswith(tuple(options.only))]
     alive = try_sample(sample, tests)
     for mutant in alive:
         print(f"{mutants[mutant]} (refuses in {len(tests[mutant])} tests)")
