@@ -43,7 +43,7 @@ static size_t decode_utf8(struct assay_bytes in, uint32_t *point)
     return *point < smallest[length] || *point > 0x10FFFF || surrogate ? 0 : length;
 }
 
-static void write_utf8(struct assay_writer *out, uint64_t point)
+void assay_write_utf8(struct assay_writer *out, uint64_t point)
 {
     static const uint8_t leads[] = {0, 0xC0, 0xE0, 0xF0};
     unsigned trailing = point < 0x80 ? 0 : point < 0x800 ? 1 : point < 0x10000 ? 2 : 3;
@@ -80,7 +80,7 @@ struct assay_bytes assay_from_utf16(struct assay_arena *arena, struct assay_byte
             assay_writer_discard(&out);
             return ASSAY_NO_BYTES;
         }
-        write_utf8(&out, point);
+        assay_write_utf8(&out, point);
     }
     return assay_writer_keep(&out, arena);
 }

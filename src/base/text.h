@@ -2,7 +2,7 @@
 #ifndef ASSAY_BASE_TEXT_H
 #define ASSAY_BASE_TEXT_H
 
-#include "base/arena.h"
+#include "base/writer.h"
 
 static inline bool assay_is_space(uint8_t c)
 {
@@ -20,6 +20,7 @@ struct assay_bytes assay_from_utf16(struct assay_arena *arena, struct assay_byte
 struct assay_bytes assay_file_text(struct assay_arena *arena, struct assay_bytes bytes);
 
 bool assay_is_utf8(struct assay_bytes bytes);
+void assay_write_utf8(struct assay_writer *out, uint64_t point);
 
 /* How many bytes at the start are ASCII from the space on. It is fast on long runs. */
 size_t assay_ascii_length(struct assay_bytes bytes);

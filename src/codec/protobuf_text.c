@@ -58,16 +58,6 @@ static uint32_t take_number(struct assay_bytes *in, unsigned base, size_t most)
     return number;
 }
 
-static void write_character(struct assay_writer *out, uint32_t code)
-{
-    static const uint8_t marks[] = {0, 0xC0, 0xE0, 0xF0};
-    unsigned more = (unsigned)((code >= 0x80) + (code >= 0x800) + (code >= 0x10000));
-
-    assay_write_fill(out, (uint8_t)(marks[more] | code >> 6 * more), 1);
-    while (more-- > 0)
-        assay_write_fill(out, 0x80 | (code >> 6 * more & 0x3F), 1);
-}
-
 static void write_escape(struct assay_bytes *in, struct assay_writer *out)
 {
     static const char controls[] = {['a'] = '\a', ['b'] = '\b', ['f'] = '\f', ['n'] = '\n',
@@ -81,7 +71,7 @@ static void write_escape(struct assay_bytes *in, struct assay_writer *out)
     else if (c == 'x')
         assay_write_fill(out, (uint8_t)take_number(in, 16, 2), 1);
     else if (c == 'u' || c == 'U')
-        write_character(out, take_number(in, 16, c == 'u' ? 4 : 8));
+        assay_write_utf8(out, take_number(in, 16, c == 'u' ? 4 : 8));
     else
         assay_write_fill(out, c < sizeof(controls) && controls[c] ? (uint8_t)controls[c] : c, 1);
 }
