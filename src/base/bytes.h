@@ -17,6 +17,11 @@ struct assay_bytes {
 #define ASSAY_ARRAY(array) assay_bytes((array), sizeof(array))
 #define ASSAY_LITERAL(text) assay_bytes("" text, sizeof(text) - 1)
 
+/* The two arguments `pieces, count` from a list of struct assay_bytes. */
+#define ASSAY_PIECES(...)                                                                          \
+    (const struct assay_bytes[]){__VA_ARGS__},                                                     \
+        ASSAY_COUNT(((const struct assay_bytes[]){__VA_ARGS__}))
+
 static inline struct assay_bytes assay_bytes(const void *data, size_t size)
 {
     return (struct assay_bytes){data, size};

@@ -139,6 +139,16 @@ void assay_writer_discard(struct assay_writer *out)
     *out = (struct assay_writer){0};
 }
 
+struct assay_bytes assay_join(struct assay_arena *arena, const struct assay_bytes *pieces,
+                              size_t count)
+{
+    struct assay_writer out = {0};
+
+    for (size_t i = 0; i < count; i++)
+        assay_write(&out, pieces[i]);
+    return assay_writer_keep(&out, arena);
+}
+
 bool assay_buffer_set(assay_buffer *buffer, struct assay_bytes bytes, assay_error *error)
 {
     struct assay_writer out = {0};

@@ -36,6 +36,12 @@ ASSAY_MUST_USE bool assay_writer_finish(struct assay_writer *out, assay_buffer *
                                         assay_error *error);
 void assay_writer_discard(struct assay_writer *out);
 
+/* The pieces end to end, with a NUL after them. An absent piece marks the arena, as a failure does.
+ */
+struct assay_bytes assay_join(struct assay_arena *arena, const struct assay_bytes *pieces,
+                              size_t count);
+#define ASSAY_JOIN(arena, ...) assay_join(arena, ASSAY_PIECES(__VA_ARGS__))
+
 /* A copy for a caller of the public API. */
 ASSAY_MUST_USE bool assay_buffer_set(assay_buffer *buffer, struct assay_bytes bytes,
                                      assay_error *error);

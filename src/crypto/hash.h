@@ -27,11 +27,6 @@ size_t assay_hash_size(enum assay_hash hash);
 const char *assay_hash_name(enum assay_hash hash); /* "sha256" */
 const EVP_MD *assay_hash_md(enum assay_hash hash);
 
-/* The two arguments `pieces, count` from a list of struct assay_bytes. */
-#define ASSAY_PIECES(...)                                                                          \
-    (const struct assay_bytes[]){__VA_ARGS__},                                                     \
-        ASSAY_COUNT(((const struct assay_bytes[]){__VA_ARGS__}))
-
 /* Hashes the pieces joined. Fails if one is absent. `out` may be one of them. */
 ASSAY_MUST_USE bool assay_hash_into(enum assay_hash hash, const struct assay_bytes *pieces,
                                     size_t count, uint8_t *out);

@@ -53,7 +53,7 @@ bool assay_ocsp_authentic(struct assay_arena *arena, const struct assay_ocsp *oc
 
 bool assay_is_ocsp_responder(const struct assay_cert *cert);
 
-/* A request for one certificate, with SHA-384 and no nonce. Absent on failure. */
+/* A request for one certificate, with no nonce. Absent on failure. */
 struct assay_bytes assay_ocsp_request(struct assay_arena *arena, const struct assay_cert *cert,
                                       const struct assay_key *issuer_key);
 
