@@ -6,8 +6,6 @@
 #include "crypto/pem.h"
 #include "token/token.h"
 
-#define CRL_DISTRIBUTION_POINTS "2.5.29.31"
-
 /* These anchors are a list of their own, so any role serves that has no built-in roots. */
 static const enum assay_role role = ASSAY_ROLE_CORIM;
 
@@ -84,10 +82,12 @@ static bool read_chain(struct assay_arena *arena, const struct assay_web_token *
                       "no trusted key signed the token, and it has no x5c for a CA to vouch for");
 }
 
-static bool is_unrevoked(struct assay_token_run *run, const struct assay_cert *cert,
-                         struct assay_issuer issuer, assay_error *error)
+/* Sets `uncleared` if the certificate names a CRL, and no current one was given. */
+static bool is_unrevoked(const struct assay_token_run *run, const struct assay_cert *cert,
+                         struct assay_issuer issuer, const struct assay_cert **uncleared,
+                         assay_error *error)
 {
-    bool is_cleared = assay_cert_extension(cert, CRL_DISTRIBUTION_POINTS).data == NULL;
+    bool is_cleared = !assay_cert_names_crl(cert);
 
     for (const struct assay_token_crl *each = run->verifier->crls; each; each = each->next) {
         if (!assay_crl_covers(run->arena, each->crl, cert, issuer))
@@ -98,11 +98,9 @@ static bool is_unrevoked(struct assay_token_run *run, const struct assay_cert *c
         is_cleared |= assay_crl_is_complete_for(each->crl, cert) &&
                       assay_period_holds(each->crl->validity, run->time);
     }
-    run->lacks_crl = !is_cleared;
-    return is_cleared || assay_fail(error, ASSAY_ERR_REFUSED,
-                                    "certificate \"%s\" names a CRL. Give the current CRL of "
-                                    "\"%s\" as a further --ca",
-                                    cert->name, cert->issuer_name);
+    if (!is_cleared)
+        *uncleared = cert;
+    return true;
 }
 
 static bool leads_to_authority(struct assay_token_run *run, struct assay_certs certs,
@@ -115,10 +113,17 @@ static bool leads_to_authority(struct assay_token_run *run, struct assay_certs c
         return assay_fail(error, ASSAY_ERR_REFUSED, "the token's x5c leads to no trusted CA: %s",
                           chain.status == ASSAY_CHAIN_UNKNOWN_ROOT ? "it ends in another root"
                                                                    : chain.problem);
+
+    const struct assay_cert *uncleared = NULL;
     for (size_t i = 0; i < assay_chain_issued(&chain); i++)
-        if (!is_unrevoked(run, chain.path[i], assay_chain_issuer(&chain, i), error))
+        if (!is_unrevoked(run, chain.path[i], assay_chain_issuer(&chain, i), &uncleared, error))
             return false;
-    return true;
+    run->lacks_crl = uncleared != NULL;
+    return uncleared == NULL ||
+           assay_fail(error, ASSAY_ERR_REFUSED,
+                      "certificate \"%s\" names a CRL. Give the current CRL of "
+                      "\"%s\" as a further --ca",
+                      uncleared->name, uncleared->issuer_name);
 }
 
 const struct assay_key *assay_token_signer(struct assay_token_run *run,

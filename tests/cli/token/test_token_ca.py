@@ -98,6 +98,12 @@ def test_a_crl_counts_and_one_that_is_named_is_required(check):
         assert check(token(listed), ROOT.pem + crl).status == status
 
 
+def test_a_revoked_ca_refuses_though_its_own_crl_is_missing(check):
+    listed = Holder("listed", MIDDLE, x509.CRLDistributionPoints([LIST]))
+    run = check(token(listed, MIDDLE), ROOT.pem + ROOT.crl(MIDDLE))
+    assert (run.status, '"middle" is revoked' in run.text) == (1, True)
+
+
 def test_a_ca_file_of_another_kind_is_an_error(check):
     for file in (b"", b"words", ROOT.key.export_to_pem()):
         assert check(token(SIGNER, MIDDLE), file).status == 2
