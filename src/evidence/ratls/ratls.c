@@ -12,6 +12,9 @@ enum {
 static const struct assay_check_type certificate_check = {
     "ra_tls.certificate", "The attested key, or a trusted CA, stands behind the certificate",
     ASSAY_INSTANCE_IDENTITY, true};
+static const struct assay_check_type revocation_check = {
+    "ra_tls.revocation", "No CRL of a trusted CA lists the certificate or its issuers",
+    ASSAY_INSTANCE_IDENTITY, false};
 static const struct assay_check_type age_check = {
     "ra_tls.age", "Evidence that answers no challenge is at most a day old",
     ASSAY_INSTANCE_IDENTITY, false};
@@ -62,6 +65,7 @@ static void check_issuer(struct assay_submod *submod, const struct assay_cert *c
     assay_show_chain(submod, &certificate_check, &chain);
     if (chain.status == ASSAY_CHAIN_TRUSTED) {
         assay_pass(submod, &certificate_check, "a trusted CA issued it. %s", scope);
+        (void)assay_check_chain_crls(submod, &revocation_check, &chain, ASSAY_CRL_TO_DECIDE);
     } else if (chain.status == ASSAY_CHAIN_INVALID) {
         assay_refuse(submod, &certificate_check, "%s", chain.problem);
     } else if (chain.status == ASSAY_CHAIN_OUT_OF_TIME) {
@@ -168,4 +172,5 @@ const struct assay_technology assay_ratls_technology = {
     .verify = read_certificates,
     .inspect = read_certificates,
     .kinds = (const struct assay_submod_kind *const[]){&assay_workload_submod, NULL},
+    .other_checks = (const struct assay_check_type *const[]){&revocation_check, NULL},
 };
