@@ -4,6 +4,7 @@
 
 #include "base/encoding.h"
 #include "base/limits.h"
+#include "base/reader.h"
 #include "evidence/eventlog/compose.h"
 
 enum {
@@ -132,19 +133,40 @@ static bool has_digest(struct assay_bytes image)
            strspn((const char *)digest.data, "0123456789abcdef") == digits; /* libyaml adds a NUL */
 }
 
-static bool mounts_docker_socket(struct reader *r, const yaml_node_t *service)
+/* The path on the host, which the short form has before a colon. Absent if there is none. */
+static struct assay_bytes source_of(struct reader *r, const yaml_node_t *volume)
+{
+    struct assay_bytes text = text_of(volume), source;
+
+    if (is(volume, YAML_MAPPING_NODE))
+        return text_of(member(r, volume, "source", 0));
+    return assay_read_through(&text, ASSAY_LITERAL(":"), &source) ? source : ASSAY_NO_BYTES;
+}
+
+static bool holds_docker_socket(struct assay_bytes path)
+{
+    while (path.size > 1 && path.data[path.size - 1] == '/')
+        path.size--;
+    return assay_find(path, ASSAY_LITERAL("docker.sock")).data != NULL ||
+           assay_equal(path, ASSAY_LITERAL("/")) || assay_equal(path, ASSAY_LITERAL("/run")) ||
+           assay_equal(path, ASSAY_LITERAL("/var/run"));
+}
+
+static bool gets_docker_socket(struct reader *r, const yaml_node_t *service)
 {
     const yaml_node_t *volumes = member(r, service, "volumes", 0), *volume;
+    const yaml_node_t *asks = member(r, service, "use_api_socket", 0);
 
     for (ptrdiff_t i = 0; (volume = item_at(r, volumes, i)) != NULL; i++) {
-        const struct assay_bytes path =
-            text_of(is(volume, YAML_MAPPING_NODE) ? member(r, volume, "source", 0) : volume);
+        const struct assay_bytes source = source_of(r, volume), text = text_of(volume);
 
-        r->steps += path.size / 64;
-        if (assay_find(path, ASSAY_LITERAL("docker.sock")).data != NULL)
+        r->steps += (source.size + text.size) / 64;
+        /* The whole text too, since a variable's default value follows a colon. */
+        if (holds_docker_socket(source) ||
+            assay_find(text, ASSAY_LITERAL("docker.sock")).data != NULL)
             return true;
     }
-    return false;
+    return asks != NULL && !assay_equal(text_of(asks), ASSAY_LITERAL("false"));
 }
 
 static bool read_service(struct reader *r, struct assay_bytes name, const yaml_node_t *service,
@@ -163,7 +185,7 @@ static bool read_service(struct reader *r, struct assay_bytes name, const yaml_n
     add_once(r->arena, out->images, image);
     if (is_built || !has_digest(image))
         add_once(r->arena, out->unpinned, image);
-    if (mounts_docker_socket(r, service))
+    if (gets_docker_socket(r, service))
         add_once(r->arena, out->with_docker_socket, name);
     return true;
 }

@@ -80,6 +80,23 @@ def test_what_is_pinned_and_what_is_left_unmeasured(vm):
     assert "no digest pins: base:1, " in said and "operator sets: IMAGE, KEY" in said
 
 
+@pytest.mark.parametrize(
+    ("setting", "reaches"),
+    [
+        ("volumes: [/var/run:/host]", True),
+        ('volumes: [a:/a, "/run/:/host:ro"]', True),
+        ("volumes: [{type: bind, source: /, target: /host}]", True),
+        ('volumes: ["${SOCKET:-/run/docker.sock}:/s"]', True),
+        ("use_api_socket: true", True),
+        ("use_api_socket: false", False),
+        ("volumes: [/var/run/dstack.sock:/s, /var/log:/run, run:/run, /run]", False),
+    ],
+)
+def test_each_way_to_dockers_socket(vm, setting, reaches):
+    run = vm.run(app_compose(f"services: {{a: {{image: {PINNED}, {setting}}}}}"))
+    assert run.claims("tdx")["assay_dstack_unmeasured"] == ["docker-socket a"] * reaches
+
+
 GOOD = f"services: {{a: {{image: {PINNED}}}}}\n"
 LAUGHS = "".join(f"x{i + 1}: &a{i + 1} {{<<: [*a{i}, *a{i}, *a{i}, *a{i}]}}\n" for i in range(15))
 UNLISTABLE = {
