@@ -77,7 +77,8 @@ void assay_count_machine(struct assay_result *result, struct assay_result *other
 
     if (other->is_aside && effect != ASSAY_EFFECT_REFUSED) {
         assay_note(machine, &assay_machines_check,
-                   "%s gets no prompt, and nothing in its evidence is forged", other->name);
+                   "%s gets no prompt, so it counts only if a check refuses it, and none did",
+                   other->name);
         return;
     }
     assay_record(machine, &assay_machines_check,
