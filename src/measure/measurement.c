@@ -13,7 +13,7 @@ static void set_value(struct assay_arena *arena, struct assay_expected *reg,
 struct assay_expected *assay_expect(const struct assay_measuring *job, enum assay_hash bank,
                                     unsigned index, const char *meaning)
 {
-    static const uint8_t zeros[ASSAY_MAX_DIGEST_SIZE];
+    uint8_t start[ASSAY_MAX_DIGEST_SIZE] = {0};
     struct assay_expected *reg = ASSAY_NEW(job->arena, struct assay_expected);
     struct assay_expected **end = &job->out->registers;
 
@@ -23,7 +23,9 @@ struct assay_expected *assay_expect(const struct assay_measuring *job, enum assa
     reg->claim = job->image->kind == ASSAY_IMAGE_UKI
                      ? assay_format(job->arena, "pcr_%s_%u", assay_hash_name(bank), index)
                      : assay_format(job->arena, "tdx_rtmr%u", index);
-    set_value(job->arena, reg, assay_bytes(zeros, assay_hash_size(bank)));
+    if (index == 0 && job->log != NULL && !job->log->rtmrs)
+        start[assay_hash_size(bank) - 1] = job->log->locality;
+    set_value(job->arena, reg, assay_copy(job->arena, assay_bytes(start, assay_hash_size(bank))));
     while (*end != NULL)
         end = &(*end)->next;
     return *end = reg;

@@ -66,7 +66,7 @@ const char *assay_explain_mrtd(const struct assay_measuring *job, struct assay_b
 ASSAY_MUST_USE bool assay_compare_evidence(const struct assay_measuring *job,
                                            const assay_result *evidence);
 
-/* A register that starts at zero. The calls below take NULL, which has marked the arena. */
+/* A register as it is at start-up. The calls below take NULL, which has marked the arena. */
 struct assay_expected *assay_expect(const struct assay_measuring *job, enum assay_hash bank,
                                     unsigned index, const char *meaning);
 void assay_expect_launch(const struct assay_measuring *job, const char *claim, const char *meaning,
