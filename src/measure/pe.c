@@ -25,6 +25,7 @@ static bool read_sections(struct assay_bytes file, struct assay_bytes table, str
                           assay_error *error)
 {
     struct assay_bytes in;
+    uint64_t zero_fill = 0;
 
     for (out->count = 0; assay_read_slice(&table, SECTION_HEADER_SIZE, &in); out->count++) {
         const size_t raw_size = assay_le_at(in, 16, 4);
@@ -38,9 +39,10 @@ static bool read_sections(struct assay_bytes file, struct assay_bytes table, str
         if (section.raw.data == NULL)
             return assay_malformed(error, "a section lies beyond the end of the file. Is it cut "
                                           "short?");
-        if (section.virtual_size > raw_size && section.virtual_size - raw_size > MAX_ZERO_FILL)
-            return assay_malformed(error, "a section is more than 256 MiB larger in memory than in "
-                                          "the file");
+        zero_fill += section.virtual_size > raw_size ? section.virtual_size - raw_size : 0;
+        if (zero_fill > MAX_ZERO_FILL)
+            return assay_malformed(error, "its sections are more than 256 MiB larger in memory "
+                                          "than in the file");
         for (; place > 0 && out->sections[place - 1].raw.data > section.raw.data; place--)
             out->sections[place] = out->sections[place - 1];
         out->sections[place] = section;

@@ -29,6 +29,15 @@ def firmware(code=bytes(3 * PAGE), sections=(*SEV_SECTIONS, HASHES), version=1, 
     return code + metadata.ljust(PAGE - len(end), b"\0") + end
 
 
+def program(sections, magic=0x20B, headers_size=PAGE, signatures_size=0):
+    """A PE file of three pages. A section is its name, size in memory, offset and size in the file."""
+    optional = bytearray(240)
+    struct.pack_into("<H58xI44xI36xI", optional, 0, magic, headers_size, 16, signatures_size)
+    head = struct.pack("<2s58xI4s2xH12xH2x", b"MZ", 64, b"PE", len(sections), len(optional))
+    table = (struct.pack("<8sI4xII16x", name, fill, size, at) for name, fill, at, size in sections)
+    return (head + optional + b"".join(table)).ljust(3 * PAGE, b"\0")
+
+
 def unified_image(path, **sections):
     """Debian's systemd-stub with these sections, named without their dot."""
     command, address = ["objcopy", STUB, path], 0x20000

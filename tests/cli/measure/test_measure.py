@@ -9,7 +9,7 @@ from pathlib import Path
 import bootlog
 import pytest
 import yaml
-from images import HASHES, KERNEL, OVMF, PAGE, SEV_SECTIONS, firmware, unified_image
+from images import HASHES, KERNEL, OVMF, PAGE, SEV_SECTIONS, firmware, program, unified_image
 
 ACPI = ",".join(digit * 96 for digit in "123")
 TD = ["--firmware", OVMF, "--qemu=9.2", "--ovmf=2025.02", "--memory=2G", "--kernel", KERNEL]
@@ -91,6 +91,16 @@ def test_a_unified_images_policy_closes_the_ways_round_its_sections(assay):
     assert pins["pcr_sha256_12"] == "00" * 32
 
 
+@pytest.mark.parametrize("locality", [0, 3])
+def test_the_firmwares_pcrs_are_those_that_its_log_leads_to(assay, locality):
+    start = bootlog.Event(0, bootlog.NO_ACTION, b"StartupLocality\0" + bytes([locality]))
+    events = [start, bootlog.separator(0), bootlog.separator(2)]
+    image = unified_image(assay.path("uki"), linux=KERNEL.read_bytes(), cmdline=b"ro")
+    measured = measure(assay, "uki", image, "--log", assay.write(bootlog.tpm_log(events)))
+    pcrs = bootlog.replay(events, "sha256", locality=locality)
+    assert [measured[f"pcr_sha256_{i}"] for i in (0, 2)] == [pcrs[0].hex(), pcrs[2].hex()]
+
+
 def test_bad_images_are_refused_each_for_its_own_cause(assay):
     def snp(contents, *more):
         return ["snp", *SNP, "--firmware", assay.write(contents), *more]
@@ -121,6 +131,27 @@ def test_bad_images_are_refused_each_for_its_own_cause(assay):
         ([*uki(linux=kernel), "--stub=251"], "from version 252"),
     ]:
         run = assay.run("measure", *arguments)
+        assert (run.status, cause in run.error) == (2, True), (cause, run.error)
+
+
+def test_bad_programs_are_refused_each_for_its_own_cause(assay):
+    linux = (b".linux", PAGE, PAGE, PAGE)
+    padded = [(name, 200 << 20, 0, 0) for name in (b".initrd", b".splash")]
+    measure(assay, "uki", assay.write(program([linux], signatures_size=PAGE)), "--stub=257")
+    for contents, cause in [
+        (program([linux])[2:], "no PE header"),
+        (program([linux])[:340], "ends inside its PE headers"),
+        (program([linux] * 97), "the limit is 96"),
+        (program([linux], magic=0x107), "neither PE32 nor PE32+"),
+        (program([linux], headers_size=340), "for its headers is wrong"),
+        (program([linux], headers_size=4 * PAGE), "for its headers is wrong"),
+        (program([linux], signatures_size=PAGE + 1), "signatures do not fit"),
+        (program([linux] * 6), "sections overlap"),
+        (program([linux] * 2), "more than one .linux"),
+        (program([(b".linux", 0, PAGE, PAGE)]), ".linux section is empty"),
+        (program([linux, *padded]), "256 MiB"),
+    ]:
+        run = assay.run("measure", "uki", assay.write(contents), "--stub=257")
         assert (run.status, cause in run.error) == (2, True), (cause, run.error)
 
 
