@@ -15,7 +15,8 @@ struct file {
 
 static bool is_section(const struct assay_node *node)
 {
-    return node->type == ASSAY_NODE_MAP && strcmp(node->key, "allow") != 0;
+    return node->type == ASSAY_NODE_MAP && strcmp(node->key, "allow") != 0 &&
+           strcmp(node->key, "publisher") != 0;
 }
 
 static bool read_file(struct file *file, struct assay_bytes text, assay_error *error)

@@ -1,6 +1,7 @@
 /* Writing the policy that pins a verified machine. */
 #include "policy/write.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/error.h"
@@ -126,19 +127,47 @@ static void write_section(const struct draft *d, const struct assay_node *earlie
     write_kept_rules(d, earlier != NULL ? assay_node_get(earlier, name) : NULL);
 }
 
+static bool lets_part_be_missing(const struct assay_node *section)
+{
+    const struct assay_node *least = assay_node_get(section, "count");
+    if (least != NULL && least->type == ASSAY_NODE_MAP)
+        least = assay_node_get(least, "at_least");
+    return least != NULL && strtoull(least->text, NULL, 0) == 0;
+}
+
+/* Sections that only a person writes: for one of several GPUs, or for a part that may be missing.
+ */
+static void write_kept_sections(struct assay_arena *arena, struct assay_writer *out,
+                                const struct assay_result *result, const struct assay_node *earlier,
+                                const json_t *written)
+{
+    for (const struct assay_node *section = earlier->children; section; section = section->next) {
+        bool applies = lets_part_be_missing(section);
+        assay_each_submod (submod, result)
+            applies |= strcmp(submod->label, section->key) == 0;
+        if (applies && json_object_get(written, section->key) == NULL)
+            assay_write_format(out, "\n# As in the release before.\n%s: %s\n", section->key,
+                               assay_node_text(arena, section));
+    }
+}
+
 void assay_write_sections(struct assay_arena *arena, struct assay_writer *out,
                           const struct assay_result *result, const struct assay_node *earlier)
 {
-    json_t *kinds = assay_json_own(arena, json_object());
+    json_t *written = assay_json_own(arena, json_object());
     assay_each_submod (submod, result) {
         const struct assay_submod_kind *kind = submod->kind;
         const bool is_named = kind->has_names && strcmp(submod->label, kind->name) != 0;
-        if (!is_named && json_object_get(kinds, kind->name) == NULL)
+        if (!is_named && json_object_get(written, kind->name) == NULL)
             write_section(&(struct draft){arena, out, result, submod, false}, earlier);
-        if (is_named || kind->pinning->each_apart)
+        assay_json_set(arena, written, kind->name, json_true());
+        if (is_named || kind->pinning->each_apart) {
             write_section(&(struct draft){arena, out, result, submod, true}, earlier);
-        assay_json_set(arena, kinds, kind->name, json_true());
+            assay_json_set(arena, written, submod->label, json_true());
+        }
     }
+    if (earlier != NULL)
+        write_kept_sections(arena, out, result, earlier, written);
 }
 
 static void write_refusals(struct assay_writer *out, const struct assay_result *result)

@@ -96,6 +96,28 @@ def test_a_new_release_keeps_the_rules_that_a_person_added(fleet):
     assert yaml.safe_load(run.stdout)["releases"][2]["gpu"]["dbgstat"] == {"none_of": ["enabled"]}
 
 
+def test_a_new_release_keeps_the_sections_that_a_person_added(fleet):
+    policy = yaml.safe_load(fleet.init(fleet.evidence[0]).stdout)
+    kept = {
+        "device": {"count": "0"},
+        "switch": {"count": {"at_least": "0"}, "dbgstat": "disabled"},
+        "gpu_0": {"dbgstat": "disabled"},
+    }
+    lacking = {"gpu_1": {"count": 1}, "model": {"count": {"at_most": 2}}}
+    run = fleet.add(fleet.add(yaml.safe_dump(policy | kept | lacking)).stdout, 2)
+    assert fleet.verdicts(run) == [4, 0, 0]
+    last = yaml.safe_load(run.stdout)["releases"][2]
+    assert {key: last[key] for key in last.keys() - {"name", "tdx", "gpu"}} == kept
+
+
+def test_a_publisher_stays_a_demand_on_every_release(fleet):
+    publisher = {"repository": "acme/serve"}
+    policy = yaml.safe_load(fleet.init(fleet.evidence[0]).stdout) | {"publisher": publisher}
+    run = fleet.add(yaml.safe_dump(policy))
+    assert fleet.verdicts(run) == [3, 3, 3]
+    assert (yaml.safe_load(run.stdout)["publisher"], len(names(run))) == (publisher, 2)
+
+
 @pytest.mark.parametrize(
     ("policy", "words"),
     [
