@@ -30,7 +30,7 @@ def firmware(code=bytes(3 * PAGE), sections=(*SEV_SECTIONS, HASHES), version=1, 
 
 
 def program(sections, magic=0x20B, headers_size=PAGE, signatures_size=0):
-    """A PE file of three pages. A section is its name, size in memory, offset and size in the file."""
+    """A PE file of three pages. A section is its name, size in memory, offset and stored size."""
     optional = bytearray(240)
     struct.pack_into("<H58xI44xI36xI", optional, 0, magic, headers_size, 16, signatures_size)
     head = struct.pack("<2s58xI4s2xH12xH2x", b"MZ", 64, b"PE", len(sections), len(optional))

@@ -6,7 +6,8 @@ from datetime import datetime
 
 import pytest
 from cbor2 import CBORTag
-from harness import NONCE, Assay
+from corims import INTEL, SEAM, VERAISON, raw
+from harness import NONCE
 from intel import Platform, patched
 from policies import TD, VCEK, Machine, corim, sha384
 from snp_chip import Chip
@@ -14,9 +15,6 @@ from spdm import FIRMWARE, Answer, Party, block, device_info, exchange, mode
 from wire import der, pem, public_pem
 
 HOLDS, DIFFERS, UNREAD = set(), {"corim.reference"}, {"corim.usable"}
-INTEL = CBORTag(111, bytes.fromhex("6086480186f84d011001"))
-VERAISON = "tag:amd.com,2024:snp-corim-profile"
-SEAM = {0: {1: "Intel Corporation", 2: "TDX SEAM"}}
 ENCLAVE = {0: {1: "Intel Corporation", 2: "SGX Enclave"}}
 VLEK = {0: {0: CBORTag(111, bytes.fromhex("2b060104019c780302"))}}
 SPDM = {0: {1: "DMTF", 2: "SPDM"}}
@@ -59,21 +57,12 @@ def expect(evidence, environment, cases, profile=None):
         assert outcome(evidence, environment, measurement, profile) == wanted, (key, values)
 
 
-def raw(value, mask=None):
-    return {4: CBORTag(560, value) if mask is None else CBORTag(563, [value, mask])}
-
-
 def at_least(number):
     return CBORTag(553, number)
 
 
 def compare(operator, operand):
     return CBORTag(60010, [operator, operand])
-
-
-@pytest.fixture(scope="module")
-def shared(tmp_path_factory):
-    return Assay(tmp_path_factory.mktemp("values"))
 
 
 @pytest.fixture(scope="module")
