@@ -42,6 +42,14 @@ def new_key():
     return ec.generate_private_key(ec.SECP256R1())
 
 
+KEY_MAKERS = {
+    "p256": new_key,
+    "p384": lambda: ec.generate_private_key(ec.SECP384R1()),
+    "rsa": lambda: rsa.generate_private_key(65537, 2048),
+    "ed25519": ed25519.Ed25519PrivateKey.generate,
+}
+
+
 def spki(key):
     return key.public_key().public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
 

@@ -4,7 +4,6 @@ import json
 import time
 
 import pytest
-from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 from file_site import file_site
 from harness import NONCE
 from mock_vendors import trust_options
@@ -14,6 +13,7 @@ from sigstore_instance import (
     COMMIT,
     DAY,
     GITHUB,
+    KEY_MAKERS,
     Instance,
     Repository,
     new_key,
@@ -60,18 +60,9 @@ def assert_fails(run, words, status=4):
     assert "assay_releases" not in run.json
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        new_key,
-        lambda: ec.generate_private_key(ec.SECP384R1()),
-        lambda: rsa.generate_private_key(65537, 2048),
-        ed25519.Ed25519PrivateKey.generate,
-    ],
-    ids=["p256", "p384", "rsa", "ed25519"],
-)
-def test_a_release_signed_by_the_key_pins_the_software(assay, machine, make):
-    acme = Publisher(assay, make())
+@pytest.mark.parametrize("kind", KEY_MAKERS)
+def test_a_release_signed_by_the_key_pins_the_software(assay, machine, kind):
+    acme = Publisher(assay, KEY_MAKERS[kind]())
     bundle = acme.sign(release_of(machine), "--release-version=1.4.0", f"--commit={COMMIT}")
     run = under(machine, acme.policy(name="Acme"), bundle)
     assert (run.status, run.json["ear_status"]) == (0, "affirming"), run.checks

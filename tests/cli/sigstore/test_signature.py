@@ -4,13 +4,13 @@ import json
 import random
 
 import pytest
-from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID
 from signatures import FILE, SIGNER, verify
 from sigstore_instance import (
     COMMIT,
     DAY,
     GITHUB,
+    KEY_MAKERS,
     Authority,
     Instance,
     b64,
@@ -220,18 +220,9 @@ def test_identity_and_issuer_must_match_in_full(assay, sigstore):
 
 
 @SHAPES
-@pytest.mark.parametrize(
-    "make",
-    [
-        new_key,
-        lambda: ec.generate_private_key(ec.SECP384R1()),
-        lambda: rsa.generate_private_key(65537, 2048),
-        ed25519.Ed25519PrivateKey.generate,
-    ],
-    ids=["p256", "p384", "rsa", "ed25519"],
-)
-def test_a_plain_key_needs_a_trusted_root_only_for_its_log_entry(assay, sigstore, content, make):
-    key = make()
+@pytest.mark.parametrize("kind", KEY_MAKERS)
+def test_a_plain_key_needs_a_trusted_root_only_for_its_log_entry(assay, sigstore, content, kind):
+    key = KEY_MAKERS[kind]()
     bundle, signer = sigstore.bundle(content, key=key), ["--key", assay.write(public_pem(key))]
     assert verify(assay, bundle, sigstore.trusted_root(), signer=signer).status == 0
     assert_fails(verify(assay, bundle, None, "--offline", signer=signer), "root", "missing", 3)
