@@ -66,6 +66,9 @@ def _load() -> SimpleNamespace:
 
 
 c = _load()
+_hide_from_collector = ctypes.PYFUNCTYPE(None, ctypes.py_object)(
+    ("PyObject_GC_UnTrack", ctypes.pythonapi)
+)
 
 
 def call(function: Callable[..., Any], *arguments: object) -> Any:
@@ -91,13 +94,19 @@ def output(function: Callable[..., Any], *arguments: object) -> bytes:
 
 
 class Handle:
-    """Owns a C object. A call that is using it holds a reference, so it is never freed early."""
+    """Owns a C object. A call that is using it holds a reference, so it is never freed early.
+
+    What it borrows must not refer back to it.
+    """
 
     def __init__(self, pointer: int | None, free: Callable[[int], None], *borrowed: object) -> None:
         self._pointer, self._free, self._borrowed = pointer, free, borrowed
         if not pointer:
             raise MemoryError
         self._as_parameter_ = ctypes.c_void_p(pointer)
+        # The cycle collector finalises in any order: an object before one that borrows it, or
+        # before the generator that will close it. Hidden from that, it goes with its last user.
+        _hide_from_collector(self)
 
     def __del__(self) -> None:
         if self._pointer:

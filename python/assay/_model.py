@@ -53,5 +53,5 @@ def model_digest(
         finally:
             interrupted.set()
             if raised:
-                raise raised[0] from None
+                raise raised.pop() from None  # its traceback refers to `options`
     return digest.raw.hex()

@@ -3,6 +3,9 @@
 import asyncio
 import contextlib
 import itertools
+import os
+import subprocess
+import sys
 import threading
 import time
 
@@ -280,3 +283,47 @@ def test_trust_is_renewed_ahead_of_time_and_runs_out_as_inherited(package, netwo
             assert late.extensions["network_stream"].get_extra_info("is_readable")
             assert nonce_of(http.post("/", json=QUESTION)) == spare.result.ear["eat_nonce"]
         spare.close()
+
+
+ABANDON = """
+import gc, pathlib, sys, httpx, assay.transport
+policy, machine, url, ending = sys.argv[1:]
+
+class Owner:
+    def __init__(self):
+        verifier = assay.Verifier(policy=pathlib.Path(policy), sim=machine, offline=True)
+        transport = assay.transport.AttestedTransport(verifier, receipts="receipts")
+        self.http = httpx.Client(transport=transport)
+        self.question = {"messages": [{"content": "ab" * 2**16}]}
+        self.http.post(url, json=self.question)
+        request = self.http.build_request("POST", url, json=self.question)
+        self.pieces = self.http.send(request, stream=True).iter_raw()
+        next(self.pieces)
+
+class Closer:
+    def __del__(self):
+        self.owner.http.close()
+
+gc.disable()
+owner = Owner()
+owner.cycle = owner
+if ending == "closed":
+    owner.closer = Closer()
+    owner.closer.owner = owner
+del owner
+gc.collect()
+"""
+
+
+@pytest.mark.parametrize("ending", ["dropped", "closed"])
+def test_a_client_that_is_collected_with_a_cycle_uses_nothing_freed(package, site, network, ending):
+    url = f"https://{network.server(network.backend(model)).address}"
+    poisoned = {"MALLOC_PERTURB_": "165", "GLIBC_TUNABLES": "glibc.malloc.tcache_count=0"}
+    done = subprocess.run(
+        [sys.executable, "-c", ABANDON, site.policy, site.machine, url, ending],
+        env=os.environ | poisoned | {"PYTHONPATH": os.path.dirname(package.__path__[0])},
+        cwd=network.assay.folder,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
