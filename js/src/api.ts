@@ -1,6 +1,6 @@
 // The package's functions, for a runner on this thread or in a worker.
 import { InputError, VerificationError } from "./errors.js";
-import { list, read, readAll, readIf, readTrust, settings } from "./inputs.js";
+import { checked, list, read, readAll, readIf, readTrust, settings } from "./inputs.js";
 import type { ReceiptJob, Runner } from "./jobs.js";
 import { judge } from "./rounds.js";
 import { connect } from "./server.js";
@@ -65,10 +65,7 @@ export function apiOver(run: Runner): Api {
       return judge(run, { ...job, ...(await readTrust(options)) }, options);
     },
 
-    async attest(url, options) {
-      settings(options, SERVER);
-      return connect(api, url, options);
-    },
+    attest: async (url, options) => connect(api, url, checked(options, SERVER)),
 
     async verifyReceipt(receipt, evidence, options) {
       const job = { settings: settings(options, RECEIPT), files: [] };
@@ -110,8 +107,8 @@ export function apiOver(run: Runner): Api {
     },
 
     async explainPolicy(policy, options = {}) {
-      settings(options, TRUST);
-      const job = { ...(await readTrust(options)), policy: await read(policy, "policy") };
+      const trust = await readTrust(checked(options, TRUST));
+      const job = { ...trust, policy: await read(policy, "policy") };
       return JSON.parse(await run("explainPolicy", job)) as Json;
     },
 

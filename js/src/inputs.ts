@@ -60,7 +60,7 @@ export async function readTrust(options: TrustOptions & { policy?: Input }): Pro
 const isChallenge = (value: unknown) => typeof value === "string" || value instanceof Uint8Array;
 const isText = (value: unknown) => typeof value === "string";
 const isFlag = (value: unknown) => typeof value === "boolean";
-const SETTINGS = {
+const SETTINGS: Record<string, [fits: (value: unknown) => boolean, wanted: string]> = {
   nonce: [isChallenge, "a Uint8Array or hex"],
   reportData: [isChallenge, "a Uint8Array or hex"],
   cmdline: [isText, "a string"],
@@ -68,29 +68,40 @@ const SETTINGS = {
   audience: [isText, "a string"],
   identity: [isText, "a string"],
   issuer: [isText, "a string"],
-  maxAge: [(value: unknown) => Number.isSafeInteger(value) && Number(value) >= 0, "whole seconds"],
-  timeout: [(value: unknown) => Number.isFinite(value) && Number(value) > 0, "a number of seconds"],
-  report: [(value: unknown) => value === "text" || value === "html", '"text" or "html"'],
+  maxAge: [(value) => Number.isSafeInteger(value) && Number(value) >= 0, "whole seconds"],
+  timeout: [(value) => Number.isFinite(value) && Number(value) > 0, "a number of seconds"],
+  report: [(value) => value === "text" || value === "html", '"text" or "html"'],
   allowMissingRevocation: [isFlag, "true or false"],
   allowRimHold: [isFlag, "true or false"],
   insecureAcceptWarnings: [isFlag, "true or false"],
   insecureAllowSimulated: [isFlag, "true or false"],
   insecureAllowUnbound: [isFlag, "true or false"],
-} as const;
+};
 
 /**
- * The options that are plain values already. A misspelt demand must not pass for none, so an option
- * that is not among the `known` is an error.
+ * A copy with the options that are given, be they inherited or behind a getter. A misspelt demand
+ * must not pass for none, so an option that is not among the `known` is an error.
  */
-export function settings<T extends object>(options: T, known: readonly string[]): T {
-  const plain: Record<string, unknown> = {};
-  for (const [name, value] of Object.entries(options)) {
+export function checked<T extends object>(options: T, known: readonly string[]): T {
+  if (Object(options) !== options || Symbol.iterator in options || "then" in options)
+    throw new InputError("options must be an object, such as { nonce, policy }");
+  for (const name in options)
     if (!known.includes(name))
       throw new InputError(`there is no option ${name}. There are ${known.join(", ")}`);
-    if (value === undefined || !(name in SETTINGS)) continue;
-    const [fits, wanted] = SETTINGS[name as keyof typeof SETTINGS];
-    if (!fits(value)) throw new InputError(`${name} must be ${wanted}`);
-    plain[name] = value;
+
+  const copy: Record<string, unknown> = {};
+  for (const name of known) {
+    const value = (options as Record<string, unknown>)[name];
+    if (value === undefined) continue;
+    const [fits, wanted] = SETTINGS[name] ?? [];
+    if (fits?.(value) === false) throw new InputError(`${name} must be ${String(wanted)}`);
+    copy[name] = value;
   }
-  return plain as T;
+  return copy as T;
+}
+
+/** Those of the checked options that are plain values already, and so can go to a worker. */
+export function settings<T extends object>(options: T, known: readonly string[]): T {
+  const given = Object.entries(checked(options, known));
+  return Object.fromEntries(given.filter(([name]) => name in SETTINGS)) as T;
 }

@@ -8,6 +8,11 @@ function revive(_key, value) {
   if (value?.$file) return { name: value.$file, data: readFileSync(value.$file) };
   if (value?.$bytes) return new Uint8Array(Buffer.from(value.$bytes, "hex"));
   if (value?.$date) return new Date(value.$date);
+  if (value?.$inherit) {
+    const { $inherit, ...own } = value;
+    return Object.assign(Object.create($inherit), own);
+  }
+  if (value?.$promise) return Promise.resolve(value.$promise);
   if (value?.$mirror) return mirror(value.$mirror);
   return value;
 }

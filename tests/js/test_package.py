@@ -113,6 +113,9 @@ def test_the_report_is_the_native_one(node, machine, report):
         (None, {"nonce": ""}, "nonce"),
         (None, {"nonce": None}, "nonce must be"),
         (None, {"nonse": NONCE}, "there is no option nonse"),
+        (None, {"$inherit": {"nonse": NONCE}}, "there is no option nonse"),
+        (None, {"$promise": {"nonce": NONCE}}, "options must be an object"),
+        (None, NONCE, "options must be an object"),
         (None, {"at": "2026-01-01"}, "at must be a valid Date"),
         (None, {"policy": "version: 1\ncolour: red"}, "policy"),
         (None, {"allowMissingRevocation": "false"}, "must be true or false"),
@@ -162,6 +165,8 @@ def test_a_token(node, machine, form, curve):
         {"maxAge": 10, "at": now() + timedelta(seconds=200)},
     ]:
         assert node.call("verifyToken", token, options | demand).status in (1, 4), demand
+        inherited = {"$inherit": demand} | {k: v for k, v in options.items() if k not in demand}
+        assert node.call("verifyToken", token, inherited).status in (1, 4), demand
 
 
 def test_the_package_is_small_and_stands_alone(package):
