@@ -14,7 +14,8 @@ interface Attestation {
   evidence: Uint8Array;
   /** Names the evidence to the server that gave it. */
   ticket: string;
-  made: number;
+  /** From then on, no request is sent until the server has passed again. */
+  expiry: number;
 }
 
 function newNonce(size: number): string {
@@ -100,16 +101,18 @@ export async function connect(api: Api, url: string | URL, given: ServerOptions)
     options.collateral = list(options.collateral, "collateral");
 
   async function attest(): Promise<Attestation> {
-    const [nonce, made] = [newNonce(32), Date.now()];
+    const [nonce, expiry] = [newNonce(32), Date.now() + EVIDENCE_LASTS_MS];
     const { evidence, ticket } = await challenge(base, nonce, timeout);
     const result = await api.verify([{ name: base.href, data: evidence }], { ...options, nonce });
-    return { result, evidence, ticket, made };
+    return { result, evidence, ticket, expiry };
   }
 
   let latest = await attest();
 
   async function send(request: Request, body: Uint8Array, mayRetry: boolean): Promise<Answer> {
-    const { evidence, ticket } = latest;
+    if (Date.now() >= latest.expiry) latest = await attest();
+    const attested = latest;
+    const { evidence, ticket } = attested;
     const [nonce, copy] = [newNonce(16), request.clone()];
     copy.headers.set("Assay-Evidence", ticket);
     copy.headers.set("Assay-Receipt", nonce);
@@ -118,14 +121,12 @@ export async function connect(api: Api, url: string | URL, given: ServerOptions)
       throw new ServerError(`${request.url} cannot be reached`, { cause });
     });
     // Another replica, or a restart. The server behind it got nothing.
-    if (
-      mayRetry &&
-      response.status === UNKNOWN_EVIDENCE &&
-      !response.headers.has("Assay-Receipt")
-    ) {
-      await response.body?.cancel();
-      latest = await attest();
-      return send(request, body, false);
+    if (response.status === UNKNOWN_EVIDENCE && !response.headers.has("Assay-Receipt")) {
+      attested.expiry = 0;
+      if (mayRetry) {
+        await response.body?.cancel();
+        return send(request, body, false);
+      }
     }
     const { pathname, search } = new URL(request.url);
     const exchange = { method: request.method, target: pathname + search, status: response.status };
@@ -146,7 +147,6 @@ export async function connect(api: Api, url: string | URL, given: ServerOptions)
         throw new InputError(`${target.href} is not on the attested server, ${base.origin}`);
       // A redirect would take the request to a machine that was not attested.
       const request = new Request(target, { ...init, redirect: "error", cache: "no-store" });
-      if (Date.now() - latest.made > EVIDENCE_LASTS_MS) latest = await attest();
       return send(request, new Uint8Array(await request.clone().arrayBuffer()), true);
     },
   };

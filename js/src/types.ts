@@ -112,7 +112,7 @@ export interface ServerOptions extends MachineOptions {
 
 /** A server whose machine has passed. */
 export interface Server {
-  /** The latest result. */
+  /** The latest result that passed. */
   readonly result: Result;
   /** Sends a request with a demand for a receipt. First it attests again, if that is due. */
   fetch: (path: string, init?: RequestInit) => Promise<Answer>;

@@ -32,6 +32,7 @@ def relay(network, url):
         with contextlib.ExitStack() as stack:
             servers = {}
             while data := near.recv(1 << 16):
+                middle.sent += data
                 if middle.url not in servers:
                     far = stack.enter_context(dial(middle.url.removeprefix("http://")))
                     threading.Thread(target=back, args=[far, near], daemon=True).start()
@@ -39,7 +40,7 @@ def relay(network, url):
                 servers[middle.url].sendall(data.replace(middle.old, middle.new))
 
     middle = network.backend(forward)
-    middle.url, middle.old, middle.new = url, b"", b""
+    middle.url, middle.old, middle.new, middle.sent = url, b"", b"", bytearray()
     return middle
 
 
@@ -102,6 +103,19 @@ def test_another_replica_is_attested_before_its_backend_gets_anything(assay, nod
     middle.url = challenge_url(network, apps[2], model=swapped)
     assert node.call("ask", "/", POST, site.options).error["verdict"] == "not_allowed"
     assert [len(app.requests) for app in apps] == [0, 1, 0]
+
+    middle.sent.clear()
+    assert node.call("ask", "/", POST, site.options).error["verdict"] == "not_allowed"
+    assert middle.sent and b"the prompt" not in middle.sent, "it is known not to pass"
+    middle.url = challenge_url(network, apps[0])
+    assert node.call("ask", "/", POST, site.options).value["text"] == "oneone"
+
+
+def test_an_inherited_policy_counts(assay, node, site, network):
+    url = challenge_url(network, Application(network), model=assay.write(bytes(4096)))
+    options = simulated(site.machine) | {"insecureAcceptWarnings": True}
+    assert node.call("attest", url, options).status == 0
+    assert node.call("attest", url, options | {"$inherit": {"policy": site.policy}}).status == 4
 
 
 def test_a_server_that_gives_no_evidence_is_named(node, site, network):
