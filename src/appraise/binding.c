@@ -80,13 +80,10 @@ static bool refuse_part_out_of_place(struct assay_result *result)
 
 static bool signers_hold(const struct assay_result *result)
 {
-    assay_each_submod (submod, result) {
-        if (assay_signs(submod) && !assay_submod_authentic(submod))
+    assay_each_submod (submod, result)
+        if (assay_signs(submod) &&
+            (!assay_submod_authentic(submod) || assay_failed(submod, &assay_freshness_check)))
             return false;
-        assay_each_check (check, submod)
-            if (check->type == &assay_freshness_check && check->outcome == ASSAY_FAILED)
-                return false;
-    }
     return true;
 }
 

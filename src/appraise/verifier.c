@@ -1,3 +1,4 @@
+#include <assay/release.h>
 #include <stdlib.h>
 
 #include "appraise/request.h"
@@ -5,6 +6,7 @@
 #include "codec/algorithm.h"
 #include "codec/key_set.h"
 #include "crypto/cache.h"
+#include "envelope/generic/generic.h"
 #include "envelope/unwrap.h"
 #include "sigstore/verify.h"
 
@@ -119,6 +121,13 @@ bool assay_verifier_add_collateral(assay_verifier *verifier, const char *name, c
         .name = name, .bytes = assay_bytes(data, size), .collateral_only = true};
 
     return assay_inputs_add(&verifier->arena, &verifier->collateral, input, error);
+}
+
+bool assay_verifier_add_release(assay_verifier *verifier, const char *name, const void *data,
+                                size_t size, assay_error *error)
+{
+    return assay_is_signed_release(assay_bytes(data, size), error) &&
+           assay_verifier_add_collateral(verifier, name, data, size, error);
 }
 
 void assay_verifier_insecure_allow_missing_revocation(assay_verifier *verifier)

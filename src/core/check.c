@@ -70,6 +70,14 @@ bool assay_passed(const struct assay_submod *submod, const struct assay_check_ty
     return recorded;
 }
 
+bool assay_failed(const struct assay_submod *submod, const struct assay_check_type *type)
+{
+    assay_each_check (check, submod)
+        if (check->type == type && check->outcome == ASSAY_FAILED)
+            return true;
+    return false;
+}
+
 assay_effect assay_worst_effect(const struct assay_submod *submod)
 {
     assay_effect worst = ASSAY_EFFECT_NONE;

@@ -98,6 +98,9 @@ void assay_compared(struct assay_submod *submod, struct assay_comparison compari
 /* Whether it was recorded, and passed each time. */
 bool assay_passed(const struct assay_submod *submod, const struct assay_check_type *type);
 
+/* Whether it failed at least once. A check that was not made neither passed nor failed. */
+bool assay_failed(const struct assay_submod *submod, const struct assay_check_type *type);
+
 /* The greatest effect among the submod's checks so far. */
 assay_effect assay_worst_effect(const struct assay_submod *submod);
 

@@ -13,19 +13,6 @@ struct assay_bytes assay_labelled_nonce(struct assay_arena *arena, struct assay_
     return assay_writer_keep(&out, arena);
 }
 
-static bool matches(const struct assay_submod *submod, struct assay_bytes field,
-                    struct assay_bytes value)
-{
-    if (submod->kind->attester == ASSAY_ATTESTER_CPU)
-        return assay_equal_padded(field, value);
-    return value.size > 0 && assay_equal(field, value);
-}
-
-bool assay_signed(const struct assay_submod *submod, struct assay_bytes value)
-{
-    return matches(submod, submod->challenge, value);
-}
-
 struct assay_bytes assay_message(const struct assay_submod *submod)
 {
     return submod->vouches_for != NULL ? submod->beside_key : submod->challenge;
@@ -43,9 +30,12 @@ static bool holds(const struct assay_submod *submod, struct assay_commitment com
     struct assay_bytes message = assay_message(submod);
     size_t offset = commitment.place == ASSAY_SECOND_HALF ? ASSAY_HALF_SIZE : 0;
 
+    if (submod->kind->attester != ASSAY_ATTESTER_CPU)
+        return commitment.place == ASSAY_WHOLE && commitment.value.size > 0 &&
+               assay_equal(message, commitment.value);
     if (commitment.place == ASSAY_WHOLE)
-        return matches(submod, message, commitment.value);
-    return submod->kind->attester == ASSAY_ATTESTER_CPU && !assay_all_are(commitment.value, 0) &&
+        return assay_equal_padded(message, commitment.value);
+    return !assay_all_are(commitment.value, 0) &&
            assay_equal(assay_slice(message, offset, ASSAY_HALF_SIZE), commitment.value);
 }
 

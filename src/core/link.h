@@ -5,9 +5,6 @@
 
 #include "core/result.h"
 
-/* Whether the part's own signature is over `value`. A CPU's report data is padded with zeros. */
-bool assay_signed(const struct assay_submod *submod, struct assay_bytes value);
-
 /* What the part says: what it signed or, if that commits to a vTPM's key, the value beside the key.
  */
 struct assay_bytes assay_message(const struct assay_submod *submod);

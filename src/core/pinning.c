@@ -73,7 +73,7 @@ const char *assay_must_pin(const struct assay_pins *pins, const struct assay_sub
         assay_format(arena, "the policy does not pin %s of %s, %s", claim, submod->label, what);
     if (value == NULL)
         return gap;
-    const struct assay_bytes text = assay_json_dump(arena, value, JSON_ENCODE_ANY);
+    const struct assay_bytes text = assay_json_dump(arena, value, 0);
     return assay_format(arena, "%s. If you trust its value, add under \"%s:\" the line `%s: %.*s`",
                         gap, submod->label, claim, (int)text.size, (const char *)text.data);
 }

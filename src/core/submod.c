@@ -79,6 +79,15 @@ bool assay_submod_authentic(const struct assay_submod *submod)
            owed_authentication_passed(submod, submod->also_owed);
 }
 
+struct assay_bytes assay_signed_register(const struct assay_submod *submod, enum assay_hash bank,
+                                         unsigned index)
+{
+    for (size_t i = 0; i < submod->register_count; i++)
+        if (submod->registers[i].bank == bank && submod->registers[i].index == index)
+            return submod->registers[i].value;
+    return ASSAY_NO_BYTES;
+}
+
 void assay_claim(struct assay_submod *submod, const char *name, json_t *value)
 {
     assay_json_set(submod->arena, submod->evidence_claims, name, value);

@@ -105,6 +105,10 @@ ASSAY_MUST_USE struct assay_submod *assay_submod_add(struct assay_result *result
 /* Whether it has authenticating checks, and every one that it owes or has recorded passed. */
 bool assay_submod_authentic(const struct assay_submod *submod);
 
+/* The value that the part signs for a register; absent if it signs none. */
+struct assay_bytes assay_signed_register(const struct assay_submod *submod, enum assay_hash bank,
+                                         unsigned index);
+
 /* Both take over `value`. */
 void assay_claim(struct assay_submod *submod, const char *name, json_t *value);
 void assay_conclude(struct assay_submod *submod, const char *name, json_t *value);

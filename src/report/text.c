@@ -212,6 +212,11 @@ static void write_unproved(struct assay_writer *out, const json_t *list)
     }
 }
 
+void assay_write_verdict_word(struct assay_writer *out, assay_verdict verdict, bool colour)
+{
+    write_styled(out, verdicts[verdict], strlen(verdicts[verdict].word), colour);
+}
+
 static void write_headline(struct assay_writer *out, const struct assay_result *result, bool colour)
 {
     const struct style verdict = verdicts[result->verdict];

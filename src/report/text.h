@@ -8,6 +8,9 @@
 void assay_write_verdict_text(struct assay_writer *out, const struct assay_result *result,
                               bool colour);
 
+/* "ACCEPTED" and so on. */
+void assay_write_verdict_word(struct assay_writer *out, assay_verdict verdict, bool colour);
+
 /* What `inspect` prints. */
 void assay_write_inspection_text(struct assay_writer *out, struct assay_arena *arena,
                                  const struct assay_result *result);

@@ -5,23 +5,13 @@
 #include "report/text.h"
 #include "token/token.h"
 
-static const struct {
-    const char *name, *headline, *colour;
-} verdicts[] = {
-    [ASSAY_ACCEPTED] = {"accepted", "ACCEPTED", "\033[1;32m"},
-    [ASSAY_REFUSED] = {"refused", "REFUSED", "\033[1;31m"},
-    [ASSAY_UNDECIDED] = {"undecided", "UNDECIDED", "\033[1;33m"},
-    [ASSAY_NOT_ALLOWED] = {"not_allowed", "NOT ALLOWED", "\033[1;31m"},
-    [ASSAY_AUTHENTIC] = {"authentic", "AUTHENTIC", "\033[1;33m"},
-};
-
 /* The claims are nested, so that the issuer's verdict cannot be taken for ours. */
 static void write_json(struct assay_arena *arena, struct assay_writer *out,
                        const assay_token *token)
 {
-    json_t *report =
-        assay_json_own(arena, json_pack("{ssss}", "assay_verdict", verdicts[token->verdict].name,
-                                        "assay_summary", token->summary));
+    json_t *report = assay_json_own(arena, json_pack("{ssss}", "assay_verdict",
+                                                     assay_verdict_name(token->verdict),
+                                                     "assay_summary", token->summary));
 
     if (token->claims != NULL) {
         assay_json_set(arena, report, "assay_simulated", json_boolean(token->simulated));
@@ -112,9 +102,8 @@ static void write_claims(struct assay_arena *arena, struct assay_writer *out,
 static void write_text(struct assay_arena *arena, struct assay_writer *out,
                        const assay_token *token, bool colour)
 {
-    assay_write_format(out, "%s%s%s%s: %s\n", colour ? verdicts[token->verdict].colour : "",
-                       verdicts[token->verdict].headline, token->simulated ? " (simulated)" : "",
-                       colour ? "\033[0m" : "", token->summary);
+    assay_write_verdict_word(out, token->verdict, colour);
+    assay_write_format(out, "%s: %s\n", token->simulated ? " (simulated)" : "", token->summary);
     if (token->claims != NULL)
         write_claims(arena, out, token);
 }

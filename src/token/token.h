@@ -56,10 +56,15 @@ struct assay_token_run {
     bool simulated;
 };
 
-/* Each keeps the first reason that it is given, and returns false. */
-bool assay_token_refuse(struct assay_token_run *run, const char *format, ...) ASSAY_PRINTF(2, 3);
-bool assay_token_object(struct assay_token_run *run, const char *format, ...) ASSAY_PRINTF(2, 3);
-bool assay_token_doubt(struct assay_token_run *run, const char *format, ...) ASSAY_PRINTF(2, 3);
+/* Sets `reason` unless it is set, and returns false. */
+bool assay_token_keep_first(struct assay_arena *arena, const char **reason, const char *format, ...)
+    ASSAY_PRINTF(3, 4);
+
+#define assay_token_refuse(run, ...)                                                               \
+    assay_token_keep_first((run)->arena, &(run)->refusal, __VA_ARGS__)
+#define assay_token_object(run, ...)                                                               \
+    assay_token_keep_first((run)->arena, &(run)->objection, __VA_ARGS__)
+#define assay_token_doubt(run, ...) assay_token_keep_first((run)->arena, &(run)->doubt, __VA_ARGS__)
 
 /* The key that signed the token, if it is trusted or a trusted CA vouches for it; else NULL. */
 const struct assay_key *assay_token_signer(struct assay_token_run *run,

@@ -7,41 +7,14 @@
 #include "base/text.h"
 #include "token/token.h"
 
-ASSAY_PRINTF(3, 0)
-static void keep_first(struct assay_arena *arena, const char **reason, const char *format,
-                       va_list arguments)
+bool assay_token_keep_first(struct assay_arena *arena, const char **reason, const char *format, ...)
 {
+    va_list arguments;
+
+    va_start(arguments, format);
     if (*reason == NULL)
         *reason =
             assay_printable(arena, assay_string_bytes(assay_vformat(arena, format, arguments)));
-}
-
-bool assay_token_refuse(struct assay_token_run *run, const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    keep_first(run->arena, &run->refusal, format, arguments);
-    va_end(arguments);
-    return false;
-}
-
-bool assay_token_object(struct assay_token_run *run, const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    keep_first(run->arena, &run->objection, format, arguments);
-    va_end(arguments);
-    return false;
-}
-
-bool assay_token_doubt(struct assay_token_run *run, const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    keep_first(run->arena, &run->doubt, format, arguments);
     va_end(arguments);
     return false;
 }
@@ -157,7 +130,7 @@ assay_token *assay_token_verify(const assay_token_verifier *verifier, const void
         return NULL;
     assay_token *token = calloc(1, sizeof(*token));
     if (token == NULL) {
-        assay_error_set(error, ASSAY_ERR_MEMORY, "out of memory");
+        (void)assay_no_memory(error);
         return NULL;
     }
 

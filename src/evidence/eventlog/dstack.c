@@ -55,10 +55,7 @@ static struct assay_bytes canonical_text(struct assay_arena *arena, const struct
     }
     assay_write_format(&out, "\",\"payload\":\"%s\",\"type\":%u}", assay_hex(arena, event->payload),
                        ASSAY_EV_DSTACK);
-    struct assay_bytes text = assay_copy(arena, assay_written(&out));
-
-    assay_writer_discard(&out);
-    return text;
+    return assay_writer_keep(&out, arena);
 }
 
 /* The digest is always computed here. One that the log states can only contradict it. */

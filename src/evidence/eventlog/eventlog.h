@@ -13,12 +13,7 @@
 
 extern const struct assay_technology assay_eventlog_technology;
 
-/*
- * The evidence claims that a log adds to any submod with registers. Ends in a NULL name.
- *
- *   kernel_cmdline, secureboot, assay_kernel_digest, assay_initrd_digest, assay_verity_root_hashes,
- *   assay_runtime_events, assay_dstack_{app_id,compose_hash,instance_id,key_provider,os_image_hash}
- */
+/* The evidence claims that a log adds to any submod with registers. Ends in a NULL name. */
 extern const struct assay_claim_type assay_eventlog_claims[];
 
 enum assay_event_proof {

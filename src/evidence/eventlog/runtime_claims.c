@@ -53,13 +53,9 @@ static bool all_accounted_for(const struct assay_events *events)
 
 static bool is_signed_as_unused(const struct assay_submod *tpm, unsigned index)
 {
-    for (size_t i = 0; i < tpm->register_count; i++) {
-        const struct assay_register *pcr = &tpm->registers[i];
+    const struct assay_bytes value = assay_signed_register(tpm, tpm->log->bank, index);
 
-        if (pcr->bank == tpm->log->bank && pcr->index == index)
-            return assay_all_are(pcr->value, 0) || assay_all_are(pcr->value, 0xFF);
-    }
-    return false;
+    return assay_all_are(value, 0) || assay_all_are(value, 0xFF);
 }
 
 /*

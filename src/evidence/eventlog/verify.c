@@ -55,21 +55,20 @@ static bool has_bank(const struct assay_submod *submod, enum assay_hash bank)
 }
 
 static void compare_register(struct assay_submod *submod, const struct assay_part *part,
-                             const struct run *run, const struct assay_register *signed_one,
-                             struct explanation *explanation)
+                             const struct run *run, unsigned index, struct explanation *explanation)
 {
     struct assay_arena *arena = submod->arena;
-    const struct assay_replayed *replayed = &run->registers[signed_one->index];
-    struct assay_bytes value = assay_bytes(replayed->value, assay_hash_size(signed_one->bank));
-    const struct run **best = &explanation->by[signed_one->index];
+    const struct assay_replayed *replayed = &run->registers[index];
+    struct assay_bytes value = assay_bytes(replayed->value, assay_hash_size(explanation->bank));
+    struct assay_bytes signed_value = assay_signed_register(submod, explanation->bank, index);
+    const struct run **best = &explanation->by[index];
 
-    if (replayed->count == 0)
+    if (replayed->count == 0 || signed_value.data == NULL)
         return;
-    if (!assay_equal(value, signed_one->value)) {
-        const char *name = assay_register_name(arena, has_rtmrs(submod), signed_one->index);
+    if (!assay_equal(value, signed_value)) {
+        const char *name = assay_register_name(arena, has_rtmrs(submod), index);
         struct assay_comparison values = {assay_format(arena, "%s, replayed from the log", name),
-                                          assay_hex(arena, signed_one->value),
-                                          assay_hex(arena, value)};
+                                          assay_hex(arena, signed_value), assay_hex(arena, value)};
 
         assay_refuse(submod, &replay_check,
                      "%s replays %s to %s, but the quote has %s. They are not of the same boot, or "
@@ -79,12 +78,12 @@ static void compare_register(struct assay_submod *submod, const struct assay_par
         return;
     }
     explanation->count += *best == NULL;
-    if (*best == NULL || (*best)->registers[signed_one->index].proven < replayed->proven)
+    if (*best == NULL || (*best)->registers[index].proven < replayed->proven)
         *best = run;
 }
 
-/* False if an event is contradicted. One is enough to name. */
-static bool check_content(struct assay_submod *submod, const struct assay_part *part,
+/* One contradicted event is enough to name. */
+static void check_content(struct assay_submod *submod, const struct assay_part *part,
                           const struct run *run, const struct explanation *explanation)
 {
     struct assay_arena *arena = submod->arena;
@@ -92,16 +91,16 @@ static bool check_content(struct assay_submod *submod, const struct assay_part *
     for (size_t i = 0; i < run->events.count; i++) {
         const struct assay_event *event = &run->events.items[i];
 
-        if (event->proof == ASSAY_EVENT_CONTRADICTED && explanation->by[event->index] != NULL)
-            return assay_refuse(submod, &content_check,
-                                "event %zu of %s (%s, %s) says \"%s\", which its digest does not "
-                                "bear out. The log has been edited",
-                                event->number, part->source,
-                                assay_register_name(arena, has_rtmrs(submod), event->index),
-                                assay_event_type_name(arena, event->type),
-                                assay_event_text(arena, event));
+        if (event->proof == ASSAY_EVENT_CONTRADICTED && explanation->by[event->index] != NULL) {
+            assay_refuse(submod, &content_check,
+                         "event %zu of %s (%s, %s) says \"%s\", which its digest does not "
+                         "bear out. The log has been edited",
+                         event->number, part->source,
+                         assay_register_name(arena, has_rtmrs(submod), event->index),
+                         assay_event_type_name(arena, event->type), assay_event_text(arena, event));
+            return;
+        }
     }
-    return true;
 }
 
 static void replay_bank(struct assay_submod *submod, struct explanation *explanation)
@@ -113,13 +112,9 @@ static void replay_bank(struct assay_submod *submod, struct explanation *explana
             continue;
         run->events = assay_log_events(submod->arena, part->parsed, explanation->bank);
         assay_replay(submod->arena, part->parsed, &run->events, run->registers);
-        for (size_t i = 0; i < submod->register_count; i++) {
-            const struct assay_register *signed_one = &submod->registers[i];
-
-            if (signed_one->bank == explanation->bank && signed_one->index < ASSAY_LOG_PCRS)
-                compare_register(submod, part, run, signed_one, explanation);
-        }
-        (void)check_content(submod, part, run, explanation);
+        for (unsigned i = 0; i < ASSAY_LOG_PCRS; i++)
+            compare_register(submod, part, run, i, explanation);
+        check_content(submod, part, run, explanation);
     }
 }
 
@@ -161,48 +156,31 @@ static const char *list_registers(struct assay_submod *submod,
 {
     struct assay_writer out = {0};
 
-    for (size_t i = 0; i < submod->register_count; i++) {
-        const struct assay_register *reg = &submod->registers[i];
-
-        if (reg->bank != explanation->bank || reg->index >= ASSAY_LOG_PCRS ||
-            (explanation->by[reg->index] != NULL) != explained)
+    for (unsigned i = 0; i < ASSAY_LOG_PCRS; i++) {
+        if (assay_signed_register(submod, explanation->bank, i).data == NULL ||
+            (explanation->by[i] != NULL) != explained)
             continue;
         assay_write_string(&out, out.size > 0 ? ", " : has_rtmrs(submod) ? "RTMR " : "PCR ");
-        assay_write_format(&out, "%u", reg->index);
+        assay_write_format(&out, "%u", i);
     }
     if (out.size == 0 && !out.failed)
         return NULL;
     return assay_printable(submod->arena, assay_writer_keep(&out, submod->arena));
 }
 
-static bool failed(const struct assay_submod *submod, const struct assay_check_type *type)
+/* Whether the bank holds a value other than zero for the register, and the quote signs it. */
+static bool signs_extended(const struct assay_submod *submod, enum assay_hash bank, unsigned index)
 {
-    assay_each_check (check, submod) {
-        if (check->type == type && check->outcome == ASSAY_FAILED)
-            return true;
-    }
-    return false;
+    const struct assay_bytes value = assay_signed_register(submod, bank, index);
+
+    return value.data != NULL && !assay_all_are(value, 0);
 }
 
 static bool firmware_used(const struct assay_submod *submod, enum assay_hash bank)
 {
-    for (size_t i = 0; i < submod->register_count; i++) {
-        const struct assay_register *reg = &submod->registers[i];
-
-        if (reg->bank == bank && reg->index <= LAST_FIRMWARE_PCR && !assay_all_are(reg->value, 0))
+    for (unsigned i = 0; i <= LAST_FIRMWARE_PCR; i++)
+        if (signs_extended(submod, bank, i))
             return true;
-    }
-    return false;
-}
-
-/* Whether the bank holds a value other than zero for the register, and the quote signs it. */
-static bool signs_extended(const struct assay_submod *submod, enum assay_hash bank, unsigned index)
-{
-    for (size_t i = 0; i < submod->register_count; i++) {
-        const struct assay_register *reg = &submod->registers[i];
-        if (reg->bank == bank && reg->index == index)
-            return !assay_all_are(reg->value, 0);
-    }
     return false;
 }
 
@@ -245,7 +223,7 @@ static void replay_logs(struct assay_submod *submod)
             chosen = banks[bank];
     }
     drop_half_explained(submod, banks, &chosen);
-    if (failed(submod, &replay_check))
+    if (assay_failed(submod, &replay_check))
         return;
     if (chosen.count == 0) {
         assay_note(submod, &replay_check,
@@ -257,7 +235,7 @@ static void replay_logs(struct assay_submod *submod)
     unexplained = list_registers(submod, &chosen, false);
     if (unexplained != NULL)
         assay_note(submod, &replay_check, "the log has nothing for %s", unexplained);
-    if (failed(submod, &content_check))
+    if (assay_failed(submod, &content_check))
         return;
     assay_pass(submod, &content_check, "no event's text contradicts its digest");
     submod->log = gather(submod, &chosen);

@@ -183,10 +183,10 @@ void assay_nvidia_check_statuses(struct assay_submod *submod, const struct assay
             lack = status->lack;
     }
     if (lack != NULL)
-        assay_lack_revocation(submod, type,
-                              assay_format(submod->arena, "%zu of %zu certificates of %s %s: %s",
-                                           lacking, asked, subject, "have no current status",
-                                           lack));
+        assay_lack_revocation(
+            submod, type,
+            assay_format(submod->arena, "%zu of %zu certificates of %s have no current status: %s",
+                         lacking, asked, subject, lack));
     else if (asked == 0)
         assay_note(submod, type, "the trust anchor stands directly for %s", subject);
     else if (good == asked)

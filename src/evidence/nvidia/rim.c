@@ -33,13 +33,6 @@ static bool read_number(const xmlNode *element, const char *space, const char *n
     return true;
 }
 
-static bool attribute_is(const xmlNode *element, const char *name, const char *value)
-{
-    const char *text = assay_xml_attribute(element, NULL, name);
-
-    return text != NULL && strcmp(text, value) == 0;
-}
-
 static bool read_value(struct parser *p, const xmlNode *resource, unsigned index)
 {
     uint64_t count = 0, size = 0;
@@ -84,16 +77,16 @@ static bool read_minimum(struct parser *p, const xmlNode *resource, unsigned fie
 
 static bool read_resource(struct parser *p, const xmlNode *resource)
 {
-    bool active = attribute_is(resource, "active", "True");
+    bool active = assay_xml_attribute_is(resource, "active", "True");
     uint64_t index = 0;
 
     if (!read_number(resource, NULL, "index", &index) ||
-        (!active && !attribute_is(resource, "active", "False")) ||
+        (!active && !assay_xml_attribute_is(resource, "active", "False")) ||
         assay_xml_significant(resource->children) != NULL)
         return assay_malformed(p->error, "a Resource has contents, or a bad index or active flag");
     if (index >= ASSAY_RIM_FIRST_OPAQUE_INDEX && index <= ASSAY_RIM_FIRST_OPAQUE_INDEX + UINT16_MAX)
         return !active || read_minimum(p, resource, (unsigned)index - ASSAY_RIM_FIRST_OPAQUE_INDEX);
-    if (index >= ASSAY_RIM_INDEX_COUNT || !attribute_is(resource, "type", "Measurement"))
+    if (index >= ASSAY_RIM_INDEX_COUNT || !assay_xml_attribute_is(resource, "type", "Measurement"))
         return assay_malformed(p->error, "a Resource does not describe an SPDM measurement");
     if (p->seen[index])
         return assay_malformed(p->error, "it has index %u twice", (unsigned)index);

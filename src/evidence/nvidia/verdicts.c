@@ -92,18 +92,12 @@ static void describe_reference(const struct assay_nvidia_device *device,
 }
 
 static bool has_effect(const struct assay_submod *submod, const struct assay_check_type *type,
-                       assay_outcome outcome, assay_effect effect)
+                       assay_effect effect)
 {
-    assay_each_check (check, submod) {
-        if (check->type == type && check->outcome == outcome && check->effect == effect)
+    assay_each_check (check, submod)
+        if (check->type == type && check->outcome == ASSAY_FAILED && check->effect == effect)
             return true;
-    }
     return false;
-}
-
-static bool is_refused(const struct assay_submod *submod, const struct assay_check_type *type)
-{
-    return has_effect(submod, type, ASSAY_FAILED, ASSAY_EFFECT_REFUSED);
 }
 
 static void set_verdict(const struct assay_nvidia_device *device, const char *name, json_t *value)
@@ -137,13 +131,12 @@ static void conclude_report(const struct assay_nvidia_device *device)
 static void conclude_measurements(const struct assay_nvidia_device *device)
 {
     struct assay_submod *submod = device->submod;
-    bool failed = is_refused(submod, &assay_nvidia_measurements_check) ||
-                  is_refused(submod, &assay_nvidia_svn_check) ||
-                  is_refused(submod, &assay_nvidia_rim_revocation_check);
+    bool failed = assay_failed(submod, &assay_nvidia_measurements_check) ||
+                  assay_failed(submod, &assay_nvidia_svn_check) ||
+                  has_effect(submod, &assay_nvidia_rim_revocation_check, ASSAY_EFFECT_REFUSED);
     bool success = !failed && assay_passed(submod, &assay_nvidia_measurements_check);
     bool debug = device->dice.unsafe != NULL;
-    bool on_hold =
-        has_effect(submod, &assay_nvidia_rim_revocation_check, ASSAY_FAILED, ASSAY_EFFECT_WARNING);
+    bool on_hold = has_effect(submod, &assay_nvidia_rim_revocation_check, ASSAY_EFFECT_WARNING);
 
     set_verdict(device, "measres", json_string(success ? "success" : failed ? "fail" : "not-run"));
     set_verdict(device, "secboot", success ? json_boolean(!debug) : json_null());
@@ -264,8 +257,6 @@ static void make_verdicts(struct assay_nvidia_device *device)
 
 void assay_nvidia_conclude(struct assay_submod *submod)
 {
-    if (submod->facts == NULL || submod->result->inspecting)
-        return;
     const struct assay_nvidia_device *facts = submod->facts;
     struct assay_nvidia_device *device = facts->self;
 

@@ -151,6 +151,13 @@ const char *assay_xml_attribute(const xmlNode *element, const char *space, const
     return NULL;
 }
 
+bool assay_xml_attribute_is(const xmlNode *element, const char *name, const char *value)
+{
+    const char *text = element == NULL ? NULL : assay_xml_attribute(element, NULL, name);
+
+    return assay_equal(assay_string_bytes(text), assay_string_bytes(value));
+}
+
 const char *assay_xml_text(const xmlNode *element)
 {
     return element == NULL ? NULL : only_text(element->children);

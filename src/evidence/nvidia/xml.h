@@ -19,6 +19,9 @@ const xmlNode *assay_xml_take(const xmlNode **cursor, const char *space, const c
 const char *assay_xml_attribute(const xmlNode *element, const char *space, const char *name);
 const char *assay_xml_text(const xmlNode *element);
 
+/* For an attribute without a namespace. `element` may be NULL. */
+bool assay_xml_attribute_is(const xmlNode *element, const char *name, const char *value);
+
 /* Canonical XML 1.1, without comments, of the whole document less one element, or of it alone. */
 struct assay_bytes assay_xml_canonical_without(struct assay_arena *arena, const xmlNode *element);
 struct assay_bytes assay_xml_canonical_of(struct assay_arena *arena, const xmlNode *element);

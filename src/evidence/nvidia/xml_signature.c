@@ -25,19 +25,12 @@ static bool at_end(const xmlNode *cursor)
     return assay_xml_significant(cursor) == NULL;
 }
 
-static bool has_attribute(const xmlNode *element, const char *name, const char *value)
-{
-    return element != NULL &&
-           assay_equal(assay_string_bytes(assay_xml_attribute(element, NULL, name)),
-                       assay_string_bytes(value));
-}
-
 static bool take_algorithm(const xmlNode **cursor, const char *name, const char *algorithm,
                            assay_error *error)
 {
     const xmlNode *element = take(cursor, name);
 
-    if (has_attribute(element, "Algorithm", algorithm) && at_end(element->children))
+    if (assay_xml_attribute_is(element, "Algorithm", algorithm) && at_end(element->children))
         return true;
     return assay_malformed(error, "its signature lacks the %s %s", name, algorithm);
 }
@@ -75,7 +68,7 @@ static bool read_signed_info(struct assay_arena *arena, const xmlNode *cursor,
         !take_algorithm(&cursor, "SignatureMethod", ASSAY_XMLDSIG_ECDSA_SHA384, error))
         return false;
     const xmlNode *reference = take(&cursor, "Reference");
-    if (!has_attribute(reference, "URI", "") || !at_end(cursor))
+    if (!assay_xml_attribute_is(reference, "URI", "") || !at_end(cursor))
         return assay_malformed(error, "its signature must have one Reference, with URI=\"\"");
     return read_reference(arena, reference->children, digest, error);
 }

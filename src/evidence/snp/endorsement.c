@@ -103,7 +103,7 @@ static bool signature_holds(const struct assay_key *key, const struct assay_snp_
         big_endian[i] = r.data[SNP_SCALAR_SIZE - 1 - i];
         big_endian[SNP_SCALAR_SIZE + i] = s.data[SNP_SCALAR_SIZE - 1 - i];
     }
-    return key != NULL && key->type == ASSAY_KEY_P384 &&
+    return key->type == ASSAY_KEY_P384 &&
            assay_signature_valid(key, ASSAY_ES384, assay_slice(report->bytes, 0, SNP_SIGNATURE_R),
                                  ASSAY_ARRAY(big_endian));
 }

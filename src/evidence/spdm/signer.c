@@ -69,8 +69,7 @@ static bool algorithm_fits(const struct algorithm *algorithm,
                            const struct assay_spdm_transcript *transcript,
                            const struct assay_key *key)
 {
-    if (key == NULL || key->type != algorithm->key_type ||
-        transcript->signature.size != algorithm->signature_size)
+    if (key->type != algorithm->key_type || transcript->signature.size != algorithm->signature_size)
         return false;
     if (key->type == ASSAY_KEY_RSA &&
         (size_t)EVP_PKEY_get_size(key->pkey) != algorithm->signature_size)

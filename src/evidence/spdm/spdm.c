@@ -126,8 +126,7 @@ static void claim_identity(struct assay_submod *submod, const struct assay_cert 
         facts->product = claim_text(submod, "product", product);
         facts->serial = claim_text(submod, "serial", info);
     }
-    if (leaf->key != NULL)
-        assay_claim(submod, "key_id", assay_json_hex(ASSAY_ARRAY(leaf->key->id)));
+    assay_claim(submod, "key_id", assay_json_hex(ASSAY_ARRAY(leaf->key->id)));
 }
 
 /* A device has a key for each slot, and an alias key for each firmware, but one serial number. */
@@ -184,7 +183,7 @@ static void take_claimed(struct assay_result *result)
         const struct assay_spdm_claimed *claimed = part->parsed;
 
         assay_each_submod (submod, result) {
-            if (submod->part == NULL || submod->part->parsed != claimed->subject)
+            if (submod->part->parsed != claimed->subject)
                 continue;
             part->taken = true;
             if (!result->inspecting)

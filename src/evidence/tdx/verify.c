@@ -102,7 +102,7 @@ static struct assay_submod *add_submod(struct assay_result *result, struct assay
 static void verify(struct assay_result *result)
 {
     assay_each_part (part, result, &assay_quote_part) {
-        struct assay_submod *submod = part->taken ? NULL : add_submod(result, part, part->parsed);
+        struct assay_submod *submod = add_submod(result, part, part->parsed);
 
         if (submod != NULL)
             verify_quote(submod, part->parsed);
@@ -135,10 +135,8 @@ static void inspect_tdreport(struct assay_result *result, struct assay_part *par
 
 static void inspect(struct assay_result *result)
 {
-    assay_each_part (part, result, &assay_quote_part) {
-        if (!part->taken)
-            inspect_quote(result, part);
-    }
+    assay_each_part (part, result, &assay_quote_part)
+        inspect_quote(result, part);
     /* Beside a quote, a TDREPORT adds nothing. */
     assay_each_part (part, result, &assay_tdreport_part) {
         if (assay_find_attester(result, ASSAY_ATTESTER_CPU) == NULL)

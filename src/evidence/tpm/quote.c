@@ -13,7 +13,7 @@ enum {
     FILE_VALUE_SIZE = 66,
 };
 
-static struct assay_bytes without_length(struct assay_bytes bytes)
+struct assay_bytes assay_tpm_without_length(struct assay_bytes bytes)
 {
     struct assay_bytes in = bytes, inner;
 
@@ -24,7 +24,7 @@ bool assay_looks_like_tpm_attest(struct assay_bytes bytes)
 {
     uint32_t magic;
 
-    bytes = without_length(bytes);
+    bytes = assay_tpm_without_length(bytes);
     return assay_read_u32be(&bytes, &magic) && magic == ASSAY_TPM_MAGIC;
 }
 
@@ -103,7 +103,7 @@ struct assay_tpm_quote *assay_tpm_add_quote(struct assay_tpm_evidence *evidence,
     }
     struct assay_tpm_quote *quote = &evidence->quotes[evidence->quote_count++];
 
-    quote->message = without_length(message);
+    quote->message = assay_tpm_without_length(message);
     if (read_quote(evidence, quote, error))
         return quote;
     assay_error_prefix(error, "TPM quote");

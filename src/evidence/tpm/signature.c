@@ -129,10 +129,9 @@ static const struct assay_key *ecc_key(struct assay_arena *arena, struct assay_b
 /* Nothing signs the attributes, so they are passed over: only an endorsement can vouch for them. */
 const struct assay_key *assay_tpm_public_key(struct assay_arena *arena, struct assay_bytes bytes)
 {
-    struct assay_bytes in = bytes, inner, policy;
+    struct assay_bytes in = assay_tpm_without_length(bytes), policy;
     uint16_t type, name_hash;
 
-    in = assay_read_prefixed_be(&in, 2, &inner) && in.size == 0 ? inner : bytes;
     if (!assay_read_u16be(&in, &type) || !assay_read_u16be(&in, &name_hash) ||
         assay_tpm_hash(name_hash) == ASSAY_NO_HASH || !assay_skip(&in, 4) ||
         !assay_read_prefixed_be(&in, 2, &policy) || !skip_scheme(&in, 4) || !skip_scheme(&in, 2))

@@ -58,6 +58,9 @@ extern const struct assay_part_kind assay_tpm_quote_part;     /* struct assay_tp
 extern const struct assay_part_kind assay_tpm_signature_part; /* its bytes */
 extern const struct assay_part_kind assay_pcr_values_part;    /* struct assay_pcr_values */
 
+/* The structure inside a TPM2B; anything else as it is. Tools write both forms. */
+struct assay_bytes assay_tpm_without_length(struct assay_bytes bytes);
+
 /* A TPMS_ATTEST of any type, with or without a length before it. */
 bool assay_looks_like_tpm_attest(struct assay_bytes bytes);
 
