@@ -120,15 +120,14 @@ static bool verify_evidence(assay_tls *tls)
         .evidence = assay_atls_payload(tls),
         .nonce = peers_binder(tls),
         .channel = {.peer_key = tls->peer->key->spki},
+        .instance = assay_atls_ticket_instance(answer->ticket),
     };
     /* Receipts name the evidence by the ticket's digest. */
     if (!assay_hashes_to(ASSAY_SHA256, tls->claim.evidence,
                          assay_atls_ticket_digest(answer->ticket)))
         return assay_tls_refuse(tls, "the %s's evidence is not what its ticket names",
                                 assay_tls_peer_name(tls));
-    return assay_tls_verify_peer(tls) &&
-           assay_tls_remember(tls, assay_atls_ticket_instance(answer->ticket), answer->ticket,
-                              answer->value);
+    return assay_tls_verify_peer(tls) && assay_tls_remember(tls, answer->ticket, answer->value);
 }
 
 static bool is_asked_back(const assay_tls *tls)

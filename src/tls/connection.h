@@ -119,9 +119,11 @@ struct assay_tls {
         const char *envelope; /* the name of the only one that this exchange may carry */
         struct assay_bytes evidence, nonce, report_data;
         struct assay_channel channel;
+        struct assay_bytes instance; /* which of the processes that share the key; may be absent */
     } claim;
     assay_result *result; /* the attestation's, if there is one */
     bool peer_passed, is_continued;
+    bool peer_failed; /* on its evidence, and not for want of collateral */
 
     int64_t started_ms, age_limit_ms;
     struct assay_tls_recalled recalled;

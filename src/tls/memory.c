@@ -90,8 +90,7 @@ static void keep(assay_tls *tls, struct assay_tls_attestation *attestation)
     pthread_mutex_unlock(&memory->lock);
 }
 
-bool assay_tls_remember(assay_tls *tls, struct assay_bytes instance, struct assay_bytes ticket,
-                        struct assay_bytes secret)
+bool assay_tls_remember(assay_tls *tls, struct assay_bytes ticket, struct assay_bytes secret)
 {
     if (!tls->peer_passed)
         return assay_fail(&tls->error, ASSAY_ERR_INTERNAL, "the peer has not passed");
@@ -107,7 +106,7 @@ bool assay_tls_remember(assay_tls *tls, struct assay_bytes instance, struct assa
     attestation->key_id = assay_copy(arena, ASSAY_ARRAY(tls->peer->key->id));
     attestation->evidence = assay_copy(arena, tls->claim.evidence);
     attestation->nonce = assay_copy(arena, tls->claim.nonce);
-    attestation->instance = assay_copy(arena, instance);
+    attestation->instance = assay_copy(arena, tls->claim.instance);
     attestation->ticket = assay_copy(arena, ticket);
     attestation->secret = assay_copy(arena, secret);
     tls->attestation = attestation;

@@ -39,9 +39,9 @@ struct assay_tls_recalled {
 void assay_tls_memory_init(struct assay_tls_memory *memory);
 void assay_tls_memory_destroy(struct assay_tls_memory *memory);
 
-/* After the peer has passed on evidence. The three values may be empty. */
-ASSAY_MUST_USE bool assay_tls_remember(assay_tls *tls, struct assay_bytes instance,
-                                       struct assay_bytes ticket, struct assay_bytes secret);
+/* After the peer has passed on evidence. The two values may be absent. */
+ASSAY_MUST_USE bool assay_tls_remember(assay_tls *tls, struct assay_bytes ticket,
+                                       struct assay_bytes secret);
 
 /* Drops all that is known of the peer's key. */
 void assay_tls_forget(assay_tls *tls);

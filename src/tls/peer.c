@@ -54,8 +54,7 @@ static bool is_in_envelope(const assay_result *result, const char *name)
     return true;
 }
 
-/* Any service's will do, since each covers the TLS key and nothing that the asker chose but a
- * nonce. */
+/* Any service's will do: each covers the TLS key, and of the asker's choice only a nonce. */
 static bool is_service_reply(const assay_result *result)
 {
     assay_each_check (check, &result->machine)
@@ -66,36 +65,34 @@ static bool is_service_reply(const assay_result *result)
 
 static bool judge(assay_tls *tls)
 {
-    const char *peer = assay_tls_peer_name(tls);
-    const char *summary = assay_result_summary(tls->result);
-    assay_verdict verdict = assay_result_verdict(tls->result);
-    /* An outage at a vendor says nothing against what was proved before. */
-    if (verdict != ASSAY_ACCEPTED && verdict != ASSAY_UNDECIDED)
-        assay_tls_forget(tls);
-    if (verdict != ASSAY_ACCEPTED)
-        return assay_tls_refuse(tls, "the %s did not pass: %s", peer, summary);
-    tls->peer_passed = true;
-    return true;
-}
-
-bool assay_tls_verify_peer(assay_tls *tls)
-{
+    const char *peer = assay_tls_peer_name(tls), *envelope = tls->claim.envelope;
     assay_result *result = verify(tls, &tls->error);
+
     if (result == NULL) {
         if (tls->error.code == ASSAY_ERR_MALFORMED || tls->error.code == ASSAY_ERR_UNSUPPORTED)
             tls->error.code = ASSAY_ERR_REFUSED;
         return false;
     }
-    if (tls->claim.envelope != NULL ? !is_in_envelope(result, tls->claim.envelope)
-                                    : !is_service_reply(result)) {
+    if (envelope != NULL ? !is_in_envelope(result, envelope) : !is_service_reply(result)) {
         assay_result_free(result);
         return assay_tls_refuse(tls, "the %s's evidence is not in the format of this exchange (%s)",
-                                assay_tls_peer_name(tls),
-                                tls->claim.envelope != NULL ? tls->claim.envelope
-                                                            : tls->config->protocol->name);
+                                peer, envelope != NULL ? envelope : tls->config->protocol->name);
     }
     tls->result = result;
-    return judge(tls);
+    return assay_result_verdict(result) == ASSAY_ACCEPTED ||
+           assay_tls_refuse(tls, "the %s did not pass: %s", peer, assay_result_summary(result));
+}
+
+bool assay_tls_verify_peer(assay_tls *tls)
+{
+    tls->peer_passed = judge(tls);
+    /* An outage at a vendor says nothing against what was proved before. */
+    tls->peer_failed =
+        !tls->peer_passed && tls->error.code == ASSAY_ERR_REFUSED &&
+        (tls->result == NULL || assay_result_verdict(tls->result) != ASSAY_UNDECIDED);
+    if (tls->peer_failed)
+        assay_tls_forget(tls);
+    return tls->peer_passed;
 }
 
 bool assay_tls_continue_peer(assay_tls *tls, struct assay_tls_attestation *earlier)
@@ -105,7 +102,8 @@ bool assay_tls_continue_peer(assay_tls *tls, struct assay_tls_attestation *earli
     atomic_fetch_add(&earlier->holders, 1);
     tls->attestation = earlier;
     tls->result = earlier->result;
-    tls->claim = (struct assay_tls_claim){.evidence = earlier->evidence, .nonce = earlier->nonce};
+    tls->claim = (struct assay_tls_claim){
+        .evidence = earlier->evidence, .nonce = earlier->nonce, .instance = earlier->instance};
     tls->peer_passed = tls->is_continued = true;
     return true;
 }

@@ -199,15 +199,13 @@ static bool take_certificate(assay_tls *tls)
 
 static bool verify_key(assay_tls *tls)
 {
-    const struct assay_bytes none = ASSAY_LITERAL("");
-
     const struct settings *settings = tls->config->shared;
 
     tls->claim.channel.proved_key = true;
     if (!assay_tls_verify_peer(tls))
         return false;
     if (settings->model == NULL || assay_next_counted_machine(tls->result) != NULL)
-        return assay_tls_remember(tls, none, none, none);
+        return assay_tls_remember(tls, ASSAY_NO_BYTES, ASSAY_NO_BYTES);
     tls->peer_passed = false;
     assay_result_free(tls->result);
     tls->result = NULL;

@@ -100,11 +100,40 @@ void assay_attempt_wait_for(struct assay_attempt *attempt, short events, assay_a
         fail_for_memory(attempt);
 }
 
+/* For a peer that has passed or failed. A pass is as old as its evidence, and a failure is new. */
+static struct assay_trust trust_of(const struct assay_attempt *attempt)
+{
+    const assay_tls *tls = attempt->tls;
+    struct assay_trust trust = {.generation = attempt->setup->generation,
+                                .since_ms = assay_uptime_ms(),
+                                .has_failed = tls->peer_failed};
+
+    _Static_assert(sizeof(trust.key_id) == sizeof(tls->peer->key->id), "one key id");
+    memcpy(trust.key_id, tls->peer->key->id, sizeof(trust.key_id));
+    if (tls->claim.instance.size == sizeof(trust.instance))
+        memcpy(trust.instance, tls->claim.instance.data, sizeof(trust.instance));
+    if (!trust.has_failed)
+        trust.since_ms -= assay_tls_age_ms(tls);
+    return trust;
+}
+
+/* It ends the trust of the peer's open connections, even if nobody waits for this attempt. */
+static void report_failure(const struct assay_attempt *attempt)
+{
+    struct assay_proxy_shared *shared = attempt->plan.shard->shared;
+    struct assay_trust trust = trust_of(attempt);
+
+    if (assay_trust_record(&shared->ledger, &trust))
+        assay_sessions_review(shared);
+}
+
 static void on_work_done(struct assay_job *job)
 {
     struct assay_attempt *attempt = (struct assay_attempt *)job;
 
     attempt->working = false;
+    if (attempt->tls != NULL && attempt->tls->peer_failed)
+        report_failure(attempt);
     if (attempt->abandoned) {
         free_if_unused(attempt);
     } else if (job->cancelled) {
@@ -146,21 +175,17 @@ static void log_pass(const struct assay_attempt *attempt)
 static void report_pass(struct assay_attempt *attempt)
 {
     struct assay_proxy_shared *shared = attempt->plan.shard->shared;
-    const assay_tls *tls = attempt->tls;
-    struct assay_trust *trust = &attempt->trust;
 
-    if (!tls->peer_passed || attempt->has_trust)
+    if (!attempt->tls->peer_passed || attempt->has_trust)
         return;
-    _Static_assert(sizeof(trust->key_id) == sizeof(tls->peer->key->id), "one key id");
-    memcpy(trust->key_id, tls->peer->key->id, sizeof(trust->key_id));
-    if (tls->attestation != NULL && tls->attestation->instance.size == sizeof(trust->instance))
-        memcpy(trust->instance, tls->attestation->instance.data, sizeof(trust->instance));
-    trust->generation = attempt->setup->generation;
-    trust->since_ms = assay_uptime_ms();
-    trust->since_ms -= assay_tls_age_ms(tls);
+    attempt->trust = trust_of(attempt);
     attempt->has_trust = true;
-    if (assay_trust_record(&shared->ledger, trust))
+    if (assay_trust_record(&shared->ledger, &attempt->trust))
         log_pass(attempt);
+    /* If another connection saw it fail meanwhile, no further one may continue from this pass. */
+    assay_trust_refresh(&shared->ledger, &attempt->trust);
+    if (attempt->trust.has_failed)
+        assay_tls_forget(attempt->tls);
 }
 
 static bool hand_over_tls(struct assay_attempt *attempt, struct assay_attempt_outcome *out)

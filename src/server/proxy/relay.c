@@ -1,18 +1,19 @@
 /*
  * Trust gates only what the client sends, so a reply is never held up. It belongs to the peer's
- * key, and is renewed in the background before it ends. Should it end all the same, an HTTP request
- * moves to a new connection. Anything else may have state, so it waits for that key to pass again.
+ * key, is renewed in the background before it grows too old, and ends at once if that key fails on
+ * any connection. Without it, an HTTP request moves to a new connection. Anything else may have
+ * state, so it waits for one more renewal.
  */
 #include "server/proxy/relay.h"
 
 #include "os/clock.h"
+#include "server/proxy/answer.h"
 #include "server/proxy/head.h"
 #include "server/proxy/renewal.h"
 
 enum {
     CLOSING_POLL_MS = 10,
     TENTHS_BEFORE_RENEWAL = 6,
-    ALL_TENTHS = 10,
     RENEWALS_AN_AGE = 20, /* at most, while they fail */
     CHECKS_AN_AGE = 100,
     SILENT_SERVERS = 2, /* that may close on a client which has not spoken, before it is told */
@@ -85,9 +86,9 @@ static bool is_young(const struct assay_session *session, int64_t now, int64_t t
 {
     const struct assay_proxy_shared *shared = session->shard->shared;
 
-    return session->trust.generation == shared->generation &&
+    return !session->trust.has_failed && session->trust.generation == shared->generation &&
            now - session->trust.since_ms <
-               assay_limit_ms(shared, ASSAY_PROXY_MAX_AGE) * tenths / ALL_TENTHS;
+               assay_limit_ms(shared, ASSAY_PROXY_MAX_AGE) * tenths / ASSAY_ALL_TENTHS;
 }
 
 /* Only a client can, and an ra-tls server never shows the same key twice. */
@@ -118,13 +119,20 @@ bool assay_relay_trusts(struct assay_session *session, int64_t tenths)
     return true;
 }
 
+const char *assay_relay_why_untrusted(const struct assay_session *session)
+{
+    if (session->shard->shared->is_server)
+        return session->trust.has_failed ? "the client no longer passes"
+                                         : "trust has expired, and the client has not renewed it";
+    return session->trust.has_failed
+               ? "the server no longer passes"
+               : "trust has expired, and no server with this connection's key has passed again";
+}
+
 /* Takes nothing more from the client, and lets a reply run to its end. */
 static void retire(struct assay_session *session)
 {
-    assay_session_log(session, "closing", "trust has expired, and %s",
-                      session->shard->shared->is_server
-                          ? "the client has not renewed it"
-                          : "no server with this connection's key has passed again");
+    assay_session_log(session, "closing", "%s", assay_relay_why_untrusted(session));
     session->is_retiring = true;
     session->active_ms = assay_uptime_ms();
     set_timer(session);
@@ -140,7 +148,7 @@ static bool may_send_up(struct assay_session *session)
     /* Asked first, since a renewal enters its pass in the ledger before it ends. */
     bool renewal_is_over = session->awaited_generation == generation &&
                            !assay_renewal_is_under_way(shared, &session->trust);
-    if (assay_relay_trusts(session, ALL_TENTHS)) {
+    if (assay_relay_trusts(session, ASSAY_ALL_TENTHS)) {
         session->awaited_generation = 0;
         return true;
     }
@@ -219,9 +227,11 @@ static void await_first_word(struct assay_session *session)
     const struct assay_proxy_shared *shared = session->shard->shared;
     struct assay_flow *up = &session->up, *down = &session->down;
     enum assay_sniff sniff = assay_sniff_request(assay_flow_held(up));
+    bool needs_another =
+        down->source != ASSAY_FLOW_OPEN || (up->size > 0 && session->trust.has_failed);
 
-    if (down->size == 0 && down->source != ASSAY_FLOW_OPEN && up->source == ASSAY_FLOW_OPEN &&
-        !shared->is_server && session->redials < SILENT_SERVERS) {
+    if (down->size == 0 && needs_another && up->source == ASSAY_FLOW_OPEN && !shared->is_server &&
+        session->redials < SILENT_SERVERS) {
         assay_session_redial(session);
     } else if (down->size == 0 && sniff == ASSAY_IS_HTTP) {
         session->carries = ASSAY_CARRIES_HTTP;
@@ -232,9 +242,7 @@ static void await_first_word(struct assay_session *session)
         assay_relay_bytes(session);
     } else if (up->size == 0 && shared->draining &&
                assay_relay_has_paused(session, ASSAY_FOR_LAST_REQUEST)) {
-        assay_stream_hang_up(&session->client);
-        assay_stream_hang_up(&session->server);
-        assay_session_close(session);
+        assay_answer_no_more(session, false);
     } else {
         up->needs_more = true;
         assay_relay_wait(session);
@@ -249,11 +257,22 @@ static void fill(struct assay_session *session, struct assay_flow *flow, struct 
         (void)assay_flow_fill(flow, from, &session->shard->spare);
 }
 
+static void learn_of_failures(struct assay_session *session)
+{
+    struct assay_trust_ledger *ledger = &session->shard->shared->ledger;
+    unsigned failures = ledger->failures;
+
+    if (session->has_trust && session->failures_seen != failures)
+        assay_trust_refresh(ledger, &session->trust);
+    session->failures_seen = failures;
+}
+
 /* One bufferful each way at most, so that no session keeps the loop. */
 static void relay(struct assay_session *session, int fd)
 {
     fill(session, &session->up, &session->client, fd);
     fill(session, &session->down, &session->server, fd);
+    learn_of_failures(session);
     if (session->carries == ASSAY_CARRIES_UNKNOWN)
         await_first_word(session);
     else if (session->carries == ASSAY_CARRIES_HTTP)

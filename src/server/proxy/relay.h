@@ -4,6 +4,10 @@
 
 #include "server/proxy/session.h"
 
+enum {
+    ASSAY_ALL_TENTHS = 10
+};
+
 void assay_relay_start(struct assay_session *session);
 
 /* Goes on with a session that turns out to carry something other than HTTP/1. */
@@ -20,6 +24,9 @@ void assay_relay_move(struct assay_session *session);
 
 /* Whether the peer passed under the present settings, within so many tenths of the greatest age. */
 bool assay_relay_trusts(struct assay_session *session, int64_t tenths);
+
+/* For a session that has no trust left. */
+const char *assay_relay_why_untrusted(const struct assay_session *session);
 
 /* Begins that pause unless it has begun, and says whether it is over. Its end wakes the session. */
 bool assay_relay_has_paused(struct assay_session *session, enum assay_pause pause);

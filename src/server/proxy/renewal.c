@@ -80,7 +80,7 @@ static void on_attempted(void *context, const struct assay_attempt_outcome *outc
     assay_trust_refresh(&shared->ledger, &known);
     if (known.generation == shared->generation && known.since_ms != renewal->trust.since_ms &&
         assay_uptime_ms() - known.since_ms < assay_limit_ms(shared, ASSAY_PROXY_MAX_AGE))
-        conclude(renewal, true);
+        conclude(renewal, !known.has_failed);
     else
         try_again(renewal);
 }

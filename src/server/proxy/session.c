@@ -168,6 +168,7 @@ static bool take_end(struct assay_session *session, struct assay_stream *end,
     session->has_trust = outcome->trust != NULL;
     if (session->has_trust)
         session->trust = *outcome->trust;
+    session->failures_seen = 0;
     session->must_be_http =
         shared->receipts != NULL || assay_tls_can_repeat(outcome->setup->config);
     if (assay_receipts_open(&session->receipts, shared, outcome, &error))

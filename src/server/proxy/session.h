@@ -86,6 +86,7 @@ struct assay_session {
     bool has_trust;            /* the attested end gave evidence */
     struct assay_trust trust;
     int64_t trust_checked_ms;
+    unsigned failures_seen;      /* of the ledger's */
     unsigned awaited_generation; /* of the renewal that `up` waits for; else 0 */
     bool is_retiring;            /* trust has ended, so nothing more is sent up */
 

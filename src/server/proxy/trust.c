@@ -8,11 +8,13 @@ bool assay_trust_has_same_peer(const struct assay_trust *a, const struct assay_t
            memcmp(a->instance, b->instance, sizeof(a->instance)) == 0;
 }
 
-/* What passed under older settings never outranks what passed under newer ones. */
+/* Older settings never outrank newer ones. Of a pass and a failure at one time, the failure wins.
+ */
 static bool is_newer(const struct assay_trust *a, const struct assay_trust *b)
 {
-    return a->generation != b->generation ? a->generation > b->generation
-                                          : a->since_ms > b->since_ms;
+    if (a->generation != b->generation)
+        return a->generation > b->generation;
+    return a->since_ms != b->since_ms ? a->since_ms > b->since_ms : a->has_failed > b->has_failed;
 }
 
 /* The entry with this key, or else the oldest. */
@@ -35,12 +37,16 @@ bool assay_trust_record(struct assay_trust_ledger *ledger, const struct assay_tr
 {
     pthread_mutex_lock(&ledger->lock);
     struct assay_trust_entry *entry = place_of(ledger, trust);
-    bool is_new = !assay_trust_has_same_peer(&entry->trust, trust) ||
-                  trust->generation > entry->trust.generation;
-    if (is_new || is_newer(trust, &entry->trust))
+    const struct assay_trust *known = &entry->trust;
+    bool is_known = assay_trust_has_same_peer(known, trust);
+    bool counts = is_known ? is_newer(trust, known) : !trust->has_failed;
+    bool is_news = counts && (!is_known || trust->generation != known->generation ||
+                              trust->has_failed != known->has_failed);
+    if (counts)
         *entry = (struct assay_trust_entry){*trust, trust->since_ms};
+    ledger->failures += is_news && trust->has_failed;
     pthread_mutex_unlock(&ledger->lock);
-    return is_new;
+    return is_news;
 }
 
 void assay_trust_refresh(struct assay_trust_ledger *ledger, struct assay_trust *trust)

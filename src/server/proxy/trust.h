@@ -1,8 +1,9 @@
-/* When evidence last vouched for a peer's TLS key. */
+/* What came of the last evidence for a peer's TLS key, and when. */
 #ifndef ASSAY_SERVER_PROXY_TRUST_H
 #define ASSAY_SERVER_PROXY_TRUST_H
 
 #include <pthread.h>
+#include <stdatomic.h>
 
 #include "tls/atls_messages.h"
 
@@ -10,12 +11,14 @@ struct assay_trust {
     uint8_t key_id[32];
     /* Replicas may share a key, and each must pass for itself. Zeros where a protocol has none. */
     uint8_t instance[ASSAY_ATLS_INSTANCE_SIZE];
-    unsigned generation; /* of the settings under which it passed */
+    unsigned generation; /* of the settings under which it was judged */
     int64_t since_ms;    /* by assay_uptime_ms() */
+    bool has_failed;     /* then there is no trust until it passes again */
 };
 
-/* The keys that passed last, for all loops. Forgetting one only ends trust sooner. */
+/* The keys that passed last, for all loops. One that is forgotten keeps what trust it had. */
 struct assay_trust_ledger {
+    atomic_uint failures; /* so that a connection learns of a new one without the lock */
     pthread_mutex_t lock;
     struct assay_trust_entry {
         struct assay_trust trust;
@@ -26,10 +29,13 @@ struct assay_trust_ledger {
 
 bool assay_trust_has_same_peer(const struct assay_trust *a, const struct assay_trust *b);
 
-/* Whether the key is new to the ledger, or to these settings. */
+/*
+ * Whether it is news: the key is new to the ledger or to these settings, or has changed sides.
+ * A failure counts only for a key that has passed, so that strangers push nothing out.
+ */
 bool assay_trust_record(struct assay_trust_ledger *ledger, const struct assay_trust *trust);
 
-/* Moves `trust` forward if its key has passed since, on another connection. */
+/* Moves `trust` forward if its key has passed or failed since, on another connection. */
 void assay_trust_refresh(struct assay_trust_ledger *ledger, struct assay_trust *trust);
 
 /* True for only one caller in each `pause_ms`. */

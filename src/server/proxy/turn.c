@@ -19,8 +19,7 @@
 
 enum {
     /* Early, so that trust seldom ends in the middle of a request, where it cannot move. */
-    TENTHS_FOR_A_REQUEST = 9,
-    ALL_TENTHS = 10,
+    TENTHS_FOR_A_REQUEST = 9
 };
 
 static bool is_whole(const struct assay_http_framer *framer)
@@ -63,6 +62,15 @@ static bool reject_framing(struct assay_session *session, bool is_request, assay
 static bool reject_receipt(struct assay_session *session, const assay_error *error)
 {
     return reject(session, assay_problem_with_receipt(error), error->message);
+}
+
+static bool reject_untrusted(struct assay_session *session)
+{
+    bool is_refusal = session->trust.has_failed && !session->shard->shared->is_server;
+
+    /* Another server may pass, so the client is free to try again. */
+    return reject(session, is_refusal ? ASSAY_SERVERS_ARE_REFUSED_OR_DOWN : ASSAY_TRUST_HAS_ENDED,
+                  assay_relay_why_untrusted(session));
 }
 
 static bool lack_memory(struct assay_session *session)
@@ -108,7 +116,7 @@ static bool is_leaving(struct assay_session *session)
 
     return shared->draining || (shared->is_server && session->has_trust &&
                                 session->trust.generation != shared->generation &&
-                                !assay_relay_trusts(session, ALL_TENTHS));
+                                !assay_relay_trusts(session, ASSAY_ALL_TENTHS));
 }
 
 /* A client proxy that hears the notice goes elsewhere. A request that crosses it is served. */
@@ -141,11 +149,10 @@ static bool has_trusted_server(struct assay_session *session)
 {
     bool is_server = session->shard->shared->is_server;
     bool is_trusted = assay_relay_trusts(
-        session, is_server || session->redials > 0 ? ALL_TENTHS : TENTHS_FOR_A_REQUEST);
+        session, is_server || session->redials > 0 ? ASSAY_ALL_TENTHS : TENTHS_FOR_A_REQUEST);
 
     if (is_server && !is_trusted)
-        return reject(session, ASSAY_TRUST_HAS_ENDED,
-                      "trust has expired, and the client has not renewed it");
+        return reject_untrusted(session);
     if (session->server.fd >= 0 && is_trusted)
         return true;
     assay_session_redial(session);
@@ -384,6 +391,8 @@ static bool move(struct assay_session *session)
     }
     if (is_over(session))
         return true;
+    if (session->is_retiring && !session->turn.has_replied)
+        return reject_untrusted(session);
     if (down->source != ASSAY_FLOW_OPEN && !assay_flow_has_cleared(down))
         return reject(session, ASSAY_SERVER_IS_UNAVAILABLE,
                       "the server closed the connection before its reply was whole");

@@ -162,7 +162,7 @@ def test_a_reload_ends_the_trust_that_the_new_policy_would_not_give(assay, site,
         assert error_code(ask(peer, "/no")) == (502, "attestation_refused")
     assert "/no" not in app.paths
     stream.sendall(b"no")
-    other.wait_for("closing: trust has expired")
+    other.wait_for("closing: the server no longer passes")
     assert not is_readable(stream)
 
 
