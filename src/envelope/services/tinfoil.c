@@ -31,17 +31,6 @@ static struct assay_bytes around_nonce(struct assay_arena *arena, const struct a
     return ASSAY_DIGEST(arena, ASSAY_SHA256, reply->inputs[0], nonce, reply->inputs[1]);
 }
 
-static struct assay_bytes joined(struct assay_arena *arena, struct assay_bytes a,
-                                 struct assay_bytes b)
-{
-    struct assay_writer out = {0};
-
-    assay_write(&out, a);
-    assay_write(&out, b);
-    const struct assay_bytes both = assay_writer_keep(&out, arena);
-    return a.size + b.size == 0 ? ASSAY_LITERAL("") : both;
-}
-
 static struct assay_reply *open_version_3(struct assay_unwrapper *u, const json_t *challenge,
                                           struct assay_bytes before, struct assay_bytes after)
 {
@@ -96,9 +85,9 @@ static bool unwrap_flat(struct assay_unwrapper *u, json_t *json)
         return assay_malformed(u->error, "Tinfoil's report_data must have tls_key_fp, hpke_key and "
                                          "nonce, each of 32 bytes");
     struct assay_reply *reply =
-        open_version_3(u, stated, joined(arena, tls, hpke),
-                       joined(arena, digest_of(arena, json, "gpu", &covers_gpus),
-                              digest_of(arena, json, "nvswitch", &covers_switches)));
+        open_version_3(u, stated, ASSAY_JOIN(arena, tls, hpke),
+                       ASSAY_JOIN(arena, digest_of(arena, json, "gpu", &covers_gpus),
+                                  digest_of(arena, json, "nvswitch", &covers_switches)));
     if (reply == NULL)
         return false;
     assay_reply_add_key(reply, ASSAY_KEY_TLS, tls);
@@ -143,7 +132,7 @@ static bool unwrap_sections(struct assay_unwrapper *u, json_t *json)
         return assay_malformed(u->error, "Tinfoil's reply has a report_data_algorithm that this "
                                          "assay does not know. Upgrade assay");
     struct assay_reply *reply = open_version_3(u, challenge, ASSAY_LITERAL(SITE "report-data/v1"),
-                                               joined(u->arena, of_keys, of_devices));
+                                               ASSAY_JOIN(u->arena, of_keys, of_devices));
     if (reply == NULL)
         return false;
     json_array_foreach (json_object_get(keys, "items"), index, item) {
@@ -164,7 +153,7 @@ static struct assay_bytes keys_alone(struct assay_arena *arena, const struct ass
                                      struct assay_bytes nonce)
 {
     (void)nonce;
-    return joined(arena, reply->keys[0].id, reply->keys[1].raw);
+    return ASSAY_JOIN(arena, reply->keys[0].id, reply->keys[1].raw);
 }
 
 static struct assay_bytes stated_report_data(const struct assay_part *part)

@@ -180,16 +180,13 @@ static bool add_signed(struct assay_unwrapper *u, const struct assay_cbor *signa
                        const struct assay_cbor *certificates, struct assay_spdm_claimed *claimed)
 {
     struct assay_spdm_transcript *transcript = ASSAY_NEW(u->arena, struct assay_spdm_transcript);
-    struct assay_writer joined = {0};
     struct assay_certs chain = {0};
     struct assay_bytes bytes, der;
     const struct assay_part *part = NULL;
 
     if (!read_signature(signature, claimed, &bytes, u->error))
         return false;
-    assay_write(&joined, bytes);
-    assay_write(&joined, claimed->signature);
-    bytes = assay_writer_keep(&joined, u->arena);
+    bytes = ASSAY_JOIN(u->arena, bytes, claimed->signature);
     if (transcript == NULL || bytes.data == NULL)
         return assay_no_memory(u->error);
     if (!assay_spdm_parse(u->arena, bytes, transcript, u->error))
