@@ -38,6 +38,10 @@ enum assay_kernel_header {
     ASSAY_HEADER_PLAIN = 1,
     ASSAY_HEADER_PATCHED
 };
+enum assay_bank {
+    ASSAY_BANK_SHA256 = 1,
+    ASSAY_BANK_SHA384
+};
 enum assay_switch {
     ASSAY_SWITCH_ON = 1,
     ASSAY_SWITCH_OFF

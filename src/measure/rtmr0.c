@@ -1,9 +1,10 @@
 /* RTMR0: the machine's memory, its variables, and the tables that QEMU makes. */
+#include "measure/rtmr0.h"
+
 #include "base/error.h"
 #include "base/writer.h"
 #include "evidence/eventlog/payload.h"
 #include "measure/boot.h"
-#include "measure/tdx.h"
 
 #define SECURITY_DATABASE_GUID "\xcb\xb2\x19\xd7\x3a\x3d\x96\x45\xa3\xbc\xda\xd0\x0e\x67\x65\x6f"
 #define DXE_VOLUME_GUID "\xc9\xbd\xb8\x7c\xeb\xf8\x34\x4f\xaa\xea\x3e\xe4\xaf\x65\x16\xa1"
@@ -93,8 +94,9 @@ static struct assay_bytes list_ranges(struct assay_arena *arena,
     return assay_writer_keep(&out, arena);
 }
 
-struct assay_bytes assay_td_hand_off(struct assay_arena *arena,
-                                     const struct assay_tdvf_metadata *metadata, uint64_t memory)
+/* The list of memory that QEMU hands to the firmware. Absent if the sections do not fit it. */
+static struct assay_bytes hand_off_list(struct assay_arena *arena,
+                                        const struct assay_tdvf_metadata *metadata, uint64_t memory)
 {
     const struct assay_tdvf_section *place = section_of_type(metadata, ASSAY_TDVF_HAND_OFF);
     const struct assay_bytes ranges = list_ranges(arena, metadata, memory);
@@ -198,7 +200,7 @@ bool assay_expect_rtmr0(const struct assay_measuring *job,
 {
     const assay_image *image = job->image;
     const struct assay_tdvf_section *store = section_of_type(metadata, ASSAY_TDVF_VARIABLES);
-    const struct assay_bytes hand_off = assay_td_hand_off(job->arena, metadata, image->memory);
+    const struct assay_bytes hand_off = hand_off_list(job->arena, metadata, image->memory);
 
     if (store == NULL || hand_off.data == NULL)
         return assay_malformed(job->error,

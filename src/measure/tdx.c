@@ -1,11 +1,10 @@
 /* MRTD, by the TDX module's TDH.MEM.PAGE.ADD and TDH.MR.EXTEND; then RTMR1 and RTMR2. */
-#include "measure/tdx.h"
-
 #include <string.h>
 
 #include "base/error.h"
 #include "evidence/eventlog/claims.h"
 #include "measure/boot.h"
+#include "measure/rtmr0.h"
 
 #include <openssl/evp.h>
 
@@ -40,8 +39,9 @@ static bool add_range(EVP_MD_CTX *hash, const struct assay_tdvf_section *section
     return ok;
 }
 
-struct assay_bytes assay_mrtd(struct assay_arena *arena, const struct assay_tdvf_metadata *metadata,
-                              uint64_t page_order)
+static struct assay_bytes compute_mrtd(struct assay_arena *arena,
+                                       const struct assay_tdvf_metadata *metadata,
+                                       uint64_t page_order)
 {
     uint8_t *digest = assay_alloc(arena, 1, ASSAY_SHA384_SIZE);
     EVP_MD_CTX *hash = EVP_MD_CTX_new();
@@ -76,7 +76,7 @@ const char *assay_explain_mrtd(const struct assay_measuring *job, struct assay_b
     struct assay_tdvf_metadata metadata;
 
     if (!assay_read_tdvf_metadata(job->image->files[ASSAY_IMAGE_FIRMWARE].bytes, &metadata, NULL) ||
-        !assay_equal(assay_mrtd(job->arena, &metadata, other), reported))
+        !assay_equal(compute_mrtd(job->arena, &metadata, other), reported))
         return NULL;
     return assay_format(job->arena,
                         "the order of the pages: the same firmware fits with --page-order %s",
@@ -166,7 +166,7 @@ bool assay_measure_tdx(const struct assay_measuring *job)
 
     job->out->part = "tdx";
     assay_expect_launch(job, "tdx_mrtd", "the firmware",
-                        assay_mrtd(job->arena, &metadata, page_order(image)));
+                        compute_mrtd(job->arena, &metadata, page_order(image)));
     if (image->memory == 0 || image->ovmf == 0)
         assay_measure_note(job, "tdx_rtmr0 is left open, and the software is not pinned without "
                                 "it: give --memory, --ovmf and --log");

@@ -173,7 +173,7 @@ bool assay_measure_uki(const struct assay_measuring *job)
     if (job->image->files[ASSAY_IMAGE_KERNEL].bytes.data == NULL)
         return assay_measure_usage(job, "a unified kernel image is required");
     job->out->part = "cvm_guest";
-    if (job->image->bank != 0 ? job->image->bank == 1 : !log_lacks_sha256)
+    if (job->image->bank != 0 ? job->image->bank == ASSAY_BANK_SHA256 : !log_lacks_sha256)
         job->out->policy_bank = ASSAY_SHA256;
     return assay_read_kernel(job, &kernel) && measure_bank(job, &kernel, ASSAY_SHA256) &&
            measure_bank(job, &kernel, ASSAY_SHA384);
