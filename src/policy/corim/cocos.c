@@ -9,11 +9,11 @@
 #include "base/error.h"
 #include "policy/corim/corim.h"
 
-static const char *const tdx_order[] = {"tdx_mrtd",  "tdx_mrseam", "tdx_rtmr0",
-                                        "tdx_rtmr1", "tdx_rtmr2",  "tdx_rtmr3"};
+const char *const assay_cocos_tdx_order[] = {"tdx_mrtd",  "tdx_mrseam", "tdx_rtmr0",
+                                             "tdx_rtmr1", "tdx_rtmr2",  "tdx_rtmr3"};
 
 struct launch {
-    struct assay_bytes digests[ASSAY_COUNT(tdx_order)];
+    struct assay_bytes digests[ASSAY_COUNT(assay_cocos_tdx_order)];
     size_t count, gpu_count;
     const struct assay_cbor *svn;
 };
@@ -109,8 +109,9 @@ static void add_tdx(assay_policy *policy, const struct launch *launch, bool has_
     if (!assay_triple_start(&t, policy, assay_environment_of("tdx"), ASSAY_EVERY_PART))
         return;
     for (size_t i = 0; i < launch->count; i++)
-        assay_corim_masked(&t, assay_corim_claim(&t, tdx_order[i == 0 || has_mrseam ? i : i + 1]),
-                           launch->digests[i], ASSAY_NO_BYTES);
+        assay_corim_masked(
+            &t, assay_corim_claim(&t, assay_cocos_tdx_order[i == 0 || has_mrseam ? i : i + 1]),
+            launch->digests[i], ASSAY_NO_BYTES);
     if (launch->svn != NULL)
         assay_corim_never(&t, "a TD's SVN");
 }
@@ -131,7 +132,7 @@ bool assay_corim_cocos(assay_policy *policy, const char *tag_id,
         add_snp(policy, &launch, launch.digests[i]);
     if (!says_snp && launch.count > 0)
         add_tdx(policy, &launch, true);
-    if (!says_snp && launch.count > 1 && launch.count < ASSAY_COUNT(tdx_order))
+    if (!says_snp && launch.count > 1 && launch.count < ASSAY_COUNT(assay_cocos_tdx_order))
         add_tdx(policy, &launch, false);
     return true;
 }

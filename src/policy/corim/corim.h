@@ -91,6 +91,8 @@ ASSAY_MUST_USE bool assay_corim_split_raw(const struct assay_cbor *raw,
 /* The Named Information registry. Unknown and truncated hashes give ASSAY_NO_HASH. */
 enum assay_hash assay_corim_hash(const struct assay_cbor *algorithm);
 unsigned assay_corim_hash_number(enum assay_hash hash);
+/* The SHA-2 hash of this size, or ASSAY_NO_HASH. */
+enum assay_hash assay_corim_hash_of_size(size_t size);
 
 /* measurements.c */
 void assay_corim_measurement(struct assay_triple *t, const struct assay_cbor *measurement);
@@ -107,6 +109,7 @@ void assay_corim_intel_member(struct assay_triple *t, int64_t key, const struct 
 void assay_corim_intel(struct assay_triple *t, uint64_t key, const struct assay_cbor *values);
 
 /* cocos.c */
+extern const char *const assay_cocos_tdx_order[6]; /* the claims behind a TD's digests */
 bool assay_is_cocos_environment(const struct assay_cbor *environment);
 ASSAY_MUST_USE bool assay_corim_cocos(assay_policy *policy, const char *tag_id,
                                       const struct assay_cbor *measurements, assay_error *error);

@@ -38,6 +38,14 @@ unsigned assay_corim_hash_number(enum assay_hash hash)
     return 0;
 }
 
+enum assay_hash assay_corim_hash_of_size(size_t size)
+{
+    for (enum assay_hash hash = ASSAY_SHA256; hash <= ASSAY_SHA512; hash++)
+        if (assay_hash_size(hash) == size)
+            return hash;
+    return ASSAY_NO_HASH;
+}
+
 struct assay_rule assay_corim_claim(const struct assay_triple *t, const char *claim)
 {
     const struct assay_claim_type *type =
@@ -220,9 +228,8 @@ void assay_corim_digest(struct assay_triple *t, struct assay_rule rule,
         return;
     }
     struct assay_bytes by_hash[ASSAY_SHA3_512 + 1] = {0};
-    for (enum assay_hash other = ASSAY_SHA256; other <= ASSAY_SHA512; other++)
-        if (hash == ASSAY_NO_HASH && assay_hash_size(other) == rule.size)
-            hash = other;
+    if (hash == ASSAY_NO_HASH)
+        hash = assay_corim_hash_of_size(rule.size);
     if (sort_digests(t->arena, digests, by_hash) && by_hash[hash].size == rule.size)
         assay_corim_masked(t, rule, by_hash[hash], ASSAY_NO_BYTES);
     else

@@ -65,9 +65,8 @@ static void write_tagged(struct assay_writer *out, uint64_t tag, struct assay_by
 
 static void write_digests(struct assay_writer *out, enum assay_hash hash, struct assay_bytes digest)
 {
-    for (enum assay_hash other = ASSAY_SHA256; other <= ASSAY_SHA512; other++)
-        if (hash == ASSAY_NO_HASH && assay_hash_size(other) == digest.size)
-            hash = other;
+    if (hash == ASSAY_NO_HASH)
+        hash = assay_corim_hash_of_size(digest.size);
     assay_cbor_write_head(out, ASSAY_CBOR_ARRAY, 1);
     assay_cbor_write_head(out, ASSAY_CBOR_ARRAY, 2);
     assay_cbor_write_int(out, assay_corim_hash_number(hash));
@@ -222,7 +221,7 @@ static void add_named(struct draft *d, const struct assay_demand *demand, const 
 static bool is_digest(const struct draft *d, const struct assay_demand *demand)
 {
     const size_t size = assay_claim_type_named(d->submod->kind, demand->claim)->size;
-    return size == ASSAY_SHA256_SIZE || size == ASSAY_SHA384_SIZE || size == ASSAY_MAX_DIGEST_SIZE;
+    return assay_corim_hash_of_size(size) != ASSAY_NO_HASH;
 }
 
 /* All else that a policy file would demand. In Cocos's convention a CPU's triple takes no more. */
@@ -299,10 +298,9 @@ static struct assay_bytes uuid_of(struct assay_arena *arena, struct assay_bytes 
 
 static void add_cocos_cpu(struct draft *d)
 {
-    static const char *const order[] = {"snp_measurement", "tdx_mrtd",  "tdx_mrseam", "tdx_rtmr0",
-                                        "tdx_rtmr1",       "tdx_rtmr2", "tdx_rtmr3"};
-    for (size_t i = 0; i < ASSAY_COUNT(order); i++)
-        add_digest(d, -1, claim_bytes(d, order[i]));
+    add_digest(d, -1, claim_bytes(d, "snp_measurement"));
+    for (size_t i = 0; i < ASSAY_COUNT(assay_cocos_tdx_order); i++)
+        add_digest(d, -1, claim_bytes(d, assay_cocos_tdx_order[i]));
     add_demands(d, false);
     struct assay_writer *out = open_triple(d);
     open_map(out, 1, CLASS_ID);
