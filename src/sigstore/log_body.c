@@ -82,7 +82,7 @@ static bool same_content(const struct assay_signature_run *run, const struct kin
                          : assay_from_hex(run->arena, assay_json_bytes(at(digest, "value")));
 
     if (kind->of_payload)
-        return hash != ASSAY_NO_HASH && assay_hashes_to(hash, run->bundle->payload, logged);
+        return assay_hashes_to(hash, run->bundle->payload, logged);
     return assay_equal(logged, assay_signed_file_digest(run->arena, &run->message, hash));
 }
 

@@ -38,11 +38,9 @@ static bool read_quote(struct assay_unwrapper *u, const Assay__Vtpm__Quote *mess
 
 static bool read_cert(struct assay_unwrapper *u, ProtobufCBinaryData der, struct assay_certs *certs)
 {
-    const struct assay_cert *cert =
-        der.len > 0 ? assay_cert_parse(u->arena, assay_protobuf_bytes(der), u->error) : NULL;
-
     if (der.len == 0)
         return true;
+    const struct assay_cert *cert = assay_cert_parse(u->arena, assay_protobuf_bytes(der), u->error);
     if (cert == NULL)
         return assay_fail_in(u->error, "attestation key certificate");
     assay_certs_append(u->arena, certs, cert);

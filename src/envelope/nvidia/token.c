@@ -64,12 +64,10 @@ static bool decode_bundle(struct assay_unwrapper *u, const json_t *bundle, json_
 
 static enum assay_match unwrap_json(struct assay_unwrapper *u, json_t *json)
 {
-    const json_t *bundle = json;
-
-    if (overall_token(bundle) == NULL)
+    if (overall_token(json) == NULL)
         return ASSAY_NOT_MINE;
     json_t *shown = assay_json_own(u->arena, json_object());
-    if (!decode_bundle(u, bundle, shown))
+    if (!decode_bundle(u, json, shown))
         return assay_fail_in(u->error, "%s", token_part.name);
     struct assay_part *part = assay_add_part(u, &token_part, assay_read_whole(u, json), shown);
     if (part != NULL)

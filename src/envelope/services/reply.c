@@ -153,10 +153,9 @@ bool assay_key_has_address(struct assay_arena *arena, struct assay_bytes key,
         return assay_equal(key, address);
     if (key.size == 1 + POINT_SIZE && key.data[0] == 4)
         key = assay_slice_from(key, 1);
-    return key.size == POINT_SIZE &&
-           assay_equal(
-               assay_slice_from(assay_keccak_256(arena, key), ASSAY_HALF_SIZE - ASSAY_ADDRESS_SIZE),
-               address);
+    return assay_equal(
+        assay_slice_from(assay_keccak_256(arena, key), ASSAY_HALF_SIZE - ASSAY_ADDRESS_SIZE),
+        address);
 }
 
 void assay_note_offered_key(struct assay_unwrapper *u, const char *name, json_t *value)

@@ -147,7 +147,7 @@ static void check_init_data(struct assay_submod *signer, struct assay_bytes init
     struct assay_bytes field =
         assay_from_hex(signer->arena, assay_json_bytes(assay_proven_claim(signer, name)));
 
-    if (field.size > 0 && measures(signer->arena, field, is_tpm, init_data))
+    if (measures(signer->arena, field, is_tpm, init_data))
         assay_pass(signer, &init_data_check, "%s holds the digest of the init data", name);
     else
         assay_refuse(signer, &init_data_check, "%s does not hold the digest of the init data",
