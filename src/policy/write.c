@@ -201,7 +201,7 @@ void assay_write_policy_head(struct assay_arena *arena, struct assay_writer *out
 
 bool assay_may_write_policy(const struct assay_result *result, assay_error *error)
 {
-    return (!result->inspecting && result->effect <= ASSAY_EFFECT_NOT_ALLOWED) ||
+    return result->effect <= ASSAY_EFFECT_NOT_ALLOWED ||
            assay_fail(error, ASSAY_ERR_REFUSED,
                       "a policy is written only from evidence that verifies: %s",
                       assay_result_summary(result));

@@ -102,6 +102,9 @@ static void what_the_grammar_cannot_hold_is_not_written(void **state)
     assert_refused(7, "8 to 64 bytes");
     devices[1].hash = ASSAY_SHA1;
     assert_refused(8, "its hash");
+    block.type = 11;
+    assert_refused(8, "1 to 239");
+    block.type = 10;
     block.index = 240;
     assert_refused(8, "1 to 239");
     transcript.slot = 15;

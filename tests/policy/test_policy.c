@@ -102,6 +102,26 @@ static void test_the_model_counts_only_with_the_software(void **state)
     assert_mentions(result->machine.last_check->text, "proves nothing");
 }
 
+static void test_no_policy_is_written_from_evidence_that_was_only_inspected(void **state)
+{
+    (void)state;
+    assay_attester *attester = assay_attester_open_simulator(new_machine(), NULL);
+    assay_request *request = assay_request_new(time(NULL));
+    assay_buffer evidence = {0}, policy = {0};
+    assay_error error = {0};
+
+    assert_true(
+        assay_attest(attester, ASSAY_EVIDENCE_ASSAY, NONCE, strlen(NONCE), &evidence, NULL));
+    assert_true(assay_request_add(request, "evidence", evidence.data, evidence.size, NULL));
+    const assay_result *result = assay_adopt(test_arena, assay_inspect(request, NULL), free_result);
+    assay_buffer_free(&evidence);
+    assay_request_free(request);
+    assay_attester_free(attester);
+    assert_non_null(result);
+    assert_false(assay_policy_write(result, ASSAY_POLICY_YAML, &policy, &error));
+    assert_mentions(error.message, "only from evidence that verifies");
+}
+
 static void test_a_corim_can_expire_after_it_is_read(void **state)
 {
     (void)state;
@@ -281,6 +301,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(test_the_model_is_pinned_in_every_format),
         TEST(test_the_model_counts_only_with_the_software),
+        TEST(test_no_policy_is_written_from_evidence_that_was_only_inspected),
         TEST(test_a_corim_can_expire_after_it_is_read),
         TEST(test_a_corims_signer_can_expire_after_it_is_read),
         TEST(test_snp_needs_its_vmpl_and_host_data_pinned_unless_they_are_zero),

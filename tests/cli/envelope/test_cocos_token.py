@@ -143,6 +143,15 @@ def test_each_claim_of_the_helper_counts(assay, machine, claims):
         assert name == "unknown" or f"claim {name} of b" in run.says("cocos.gpu_helper")
 
 
+def test_a_helper_that_was_asked_about_no_gpu_accepts_none(assay, machine, claims):
+    gpus = claims.pop(266)["gpu"]
+    no_list = json.dumps({"gpus": json.loads(gpus["evidence_json"])}).encode()
+    claims["x-cocos-gpu"] = gpus | {"evidence_json": no_list}
+    assay.env["ATLS_GPU_VERIFIER_PATH"] = assay.script("cat >/dev/null; echo '{}'")
+    run = verify(assay, machine, claims, "--gpu-helper")
+    assert run.blocking == {"cocos.gpu_nonce", "cocos.gpu_helper"}
+
+
 def test_the_external_helper_is_found_as_cocos_finds_it(assay, machine, claims):
     (assay.folder / "nvidia-attestation-helper").symlink_to(assay.program)
     assay.env |= {"PATH": f"{assay.folder}:{assay.env['PATH']}", "ASSAY_SIM": str(machine)}

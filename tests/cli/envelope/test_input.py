@@ -25,6 +25,7 @@ ENCODINGS = {
     "CMW JSON": lambda data: json.dumps({"a": ["application/octet-stream", base64url(data), 4]}),
     "CMW CBOR": lambda data: cbor2.dumps({1: {"b": [30001, data]}}),
     "CMW tag": lambda data: cbor2.dumps(cbor2.CBORTag(1668576935, data)),
+    "HTTP with no status": lambda data: b"HTTP/2\r\n\r\n" + data,
     "HTTP": lambda data: (
         b"HTTP/1.1 200 Connection established\r\n\r\nHTTP/2 200\r\na: b\r\n\r\n" + data
     ),
@@ -60,6 +61,17 @@ BAD = {
     "comment": (b'// saved\n{"quote": ""}', "text, but no evidence"),
     "one zero": (b"[0]", "bytes, but no evidence"),
     "zeros": (bytes(40), "40 bytes, but no evidence"),
+    "ones": (b"\xff" * 40, "40 bytes, but no evidence"),
+    **{
+        f"CBOR tag {tag}": (cbor2.dumps(cbor2.CBORTag(tag, {})), "CBOR, but no evidence")
+        for tag in (499, 503)
+    },
+    "CBOR with no id": (cbor2.dumps({0: b"short", 1: []}), "CBOR, but no evidence"),
+    "other protobuf": (b"\x08\x02\x10\x80\x01", "5 bytes, but no evidence"),
+    "object for a number": (
+        b'{"header": {"version": {}}, "signed_data": {}, "td_quote_body": {}}',
+        "the fields of a protobuf message",
+    ),
     "repeated key": (b'{"quote": "", "quote": ""}', "duplicate"),
     "deep JSON": (b"[" * 100_000, "nested"),
     "deep CBOR": (b"\x81" * 100_000, "nested"),

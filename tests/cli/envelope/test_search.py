@@ -121,6 +121,7 @@ def test_dstacks_versioned_attestation(assay, pieces):
     assert assay.verify(machine, assay.write(start + b"\0rest")).status == 5
     assert assay.verify(machine, assay.write(start + b"\4" + event)).blocking == {"eventlog.replay"}
     assert "cut short" in assay.verify(machine, assay.write(start + b"\x08" + event)).error
+    assert "cut short" in assay.verify(machine, assay.write(start + b"\3" + bytes(8))).error
     assert "platform 1" in assay.verify(machine, assay.write(b"\0\1" + start[2:])).error
     assert NONCE in assay.ok("inspect", assay.write(start + b"\0")).text
 

@@ -202,8 +202,17 @@ def test_hex_in_a_list_is_forbidden_in_every_spelling(assay):
 def test_a_number_in_a_list_is_forbidden_in_every_spelling(azure):
     name = "azurevm_attested_pcrs"
     assert {7, 12} <= set(azure.plain.claims("cvm_guest")[name])
-    for word, exit_code in [("12", 4), ("07", 4), ("0xC", 4), ("0x70", 5), ("7a", 5)]:
+    for word, exit_code in [("12", 4), ("07", 4), ("0xC", 4), ("0x70", 5), ("7a", 5), ("", 5)]:
         assert azure.under({"cvm_guest": {name: {"none_of": word}}}).status == exit_code, word
+
+
+def test_only_the_chosen_release_leaves_checks(tdx):
+    def checks(policy):
+        return [c for c in tdx.under(policy).checks if c["id"] != "policy.release"]
+
+    boot = {"tdx": tdx.values("tdx", *TDX_BOOT)}
+    wrong = {"tdx": boot["tdx"] | {"tdx_rtmr2": OTHER}}
+    assert checks({"releases": [wrong, boot]}) == checks(boot)
 
 
 def test_releases_are_never_mixed(tdx, snp):
@@ -297,6 +306,9 @@ def test_json_and_yaml_in_any_usual_encoding(tdx, encoding):
         ("gpu_1000: {count: 1}", 2, "unknown key"),
         ("gpu_: {count: 1}", 2, "unknown key"),
         ("gpu: {events: [{register: 1, text: a}]}", 2, "unknown claim"),
+        ("model_a b: {count: 1}", 2, "unknown key"),
+        ("modal_a: {count: 1}", 2, "unknown key"),
+        ("gpu: {files: {a: b}}", 2, "unknown claim"),
         ("gpu: {}", 2, "claims or a count"),
         ("gpu: {count: {}}", 2, "is empty"),
         ("gpu: {count: 8x}", 2, "whole number"),
@@ -435,6 +447,8 @@ def test_check_lists_what_is_tolerated_and_left_open(shared):
         ({"gpu": {"count": {"at_least": 0}}}, "GPUs", True),
         ({"model": {"count": 1}}, "the model", True),
         ({"model": {"assay_model_digest": "01" * 32}}, "the model", False),
+        ({"snp": chip}, "GPUs", True),
+        ({"snp": chip}, "the model", True),
         ({"snp": chip}, "which machine", False),
         ({"snp": {"snp_chip_id": {"none_of": "01" * 64}}}, "which machine", True),
         ({"releases": [{"snp": chip}, {"tdx": {"count": 1}}]}, "which machine", True),

@@ -90,10 +90,13 @@ def test_adding_to_a_policy_however_it_was_saved(fleet, save, options):
 def test_a_new_release_keeps_the_rules_that_a_person_added(fleet):
     policy = yaml.safe_load(fleet.init(fleet.evidence[0]).stdout)
     policy["tdx"]["platform_instance_id"] = ["ab" * 16]
+    policy["tdx"]["assay_dstack_unmeasured"] = "none"
     policy["gpu"]["dbgstat"] = {"none_of": ["enabled"]}
     run = fleet.add(fleet.add(yaml.safe_dump(policy)).stdout, 2)
     assert fleet.verdicts(run) == [4, 4, 4] and "will not allow this machine" in run.error
-    assert yaml.safe_load(run.stdout)["releases"][2]["gpu"]["dbgstat"] == {"none_of": ["enabled"]}
+    last = yaml.safe_load(run.stdout)["releases"][2]
+    assert last["gpu"]["dbgstat"] == {"none_of": ["enabled"]}
+    assert last["tdx"].keys() >= {"platform_instance_id", "assay_dstack_unmeasured"}
 
 
 def test_a_new_release_keeps_the_sections_that_a_person_added(fleet):
@@ -126,8 +129,10 @@ def test_a_publisher_stays_a_demand_on_every_release(fleet):
         ("version: 1\ntxd: {count: 1}\n", "line 2"),
         (b"\xd9\x01\xf5\xa0", "YAML or JSON only"),
         ("", "is empty"),
+        ("version: 1\ntdx:\n  kernel_cmdline: |+\n    ro\n", "a rule would change"),
+        (f"{{version: 1, model: {{files: {{? {'a' * 1100}: {'1' * 64}}}}}}}", "policy to add to"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_policy_that_cannot_take_a_release(fleet, policy, words):
     run = fleet.add(policy)

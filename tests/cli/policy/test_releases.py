@@ -323,7 +323,7 @@ def test_a_release_travels_with_the_evidence_or_by_an_option(assay, machine, acm
         *(({"repository": name}, "such as acme/serve") for name in ["/b", "a/", "a/b/c"]),
         *(
             ({"repository": "a/b", "min_version": version}, "such as 1.4.0")
-            for version in ["v.1", "v1.", "1..2", "1.2x", "1.2-"]
+            for version in ["v.1", "v-rc", "v1.", "1..2", "1.2x", "1.2-"]
         ),
         ({"repository": "a/b", "max_age_days": 0}, "at least 1"),
         ({"repository": "a/b", "max_age_day": 3}, "max_age_days"),

@@ -97,6 +97,11 @@ def test_an_older_timestamp_does_not_bring_back_a_removed_authority(world):
     assert world.from_files(old).blocking == {"signature.certificate"}
 
 
+def test_a_trusted_root_that_is_named_must_be_readable_in_full(world):
+    world.tuf.publish(world.root | {"timestampAuthorities": [{}]})
+    assert_undecided(world.from_files(), "timestampAuthorities[0] of the trusted root")
+
+
 def test_files_confer_no_trust(assay, world):
     while world.tuf.version < 16:
         world.tuf.rotate()

@@ -6,7 +6,7 @@ import json
 import cbor2
 import pytest
 from cbor2 import CBORTag
-from corims import AMD, GPU, NOW, PARSEC, WRONG, boot
+from corims import AMD, GPU, NOW, PARSEC, WRONG, boot, raw
 from policies import (
     OTHER,
     TD,
@@ -75,6 +75,8 @@ def test_check_explains_a_corim(shared):
     assert f"PCR 4 must agree with {OTHER}" in run.text and "1 triples or tags, of" in run.text
     assert "no result will be affirming" not in run.text
     assert "no result will be affirming" in explain(pcr(7)).text
+    run = explain([TD, [{0: "mrtd", 1: raw(b"")}]])
+    assert run.status == 4 and "the raw value of tdx_mrtd cannot be compared" in run.text
     run = explain(pcr(4), profile="tag:example.com,2025:other")
     assert run.status == 4 and "does not know the CoRIM's profile" in run.text
 
