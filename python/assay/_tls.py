@@ -8,6 +8,7 @@ import select
 import socket
 import threading
 import time
+import weakref
 
 from ._library import (
     Error,
@@ -30,6 +31,7 @@ from ._receipts import Receipts, prepare_folder
 from ._result import Result, Verdict, VerificationError
 from ._verifier import Verifier
 
+_PEER_KEY = 3  # ASSAY_TLS_PEER_KEY
 _RECORD_SIZE = 16384
 _WAIT_FOR_RECEIPT = 0.5  # seconds
 
@@ -41,6 +43,12 @@ def _milliseconds(timeout: float | None) -> int:
 def _uptime() -> float:
     """Unlike time.monotonic, it runs on while the machine is suspended."""
     return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+
+class _Trust:
+    """Shared by the open connections to one TLS key."""
+
+    failure: Result | None = None
 
 
 class Client:
@@ -62,6 +70,7 @@ class Client:
         self.timeout_ms, self.max_age = _milliseconds(timeout), max_age
         self.receipts = None if receipts is None else prepare_folder(receipts)
         self._renewing: set[tuple[str, int]] = set()
+        self._trusted: weakref.WeakValueDictionary[bytes, _Trust] = weakref.WeakValueDictionary()
         self._lock = threading.Lock()
         call(c.tls_config_set_limit, self.config, b"max-age", number(max_age, "max_age"))
         c.tls_config_set_fetcher(self.config, verifier._fetcher)
@@ -81,12 +90,21 @@ class Client:
         if model is not None:
             call(c.tls_config_set_service_model, self.config, text(model))
 
+    def trust(self, key: bytes) -> _Trust:
+        with self._lock:
+            return self._trusted.setdefault(key, _Trust())
+
+    def distrust(self, key: bytes, failure: Result) -> None:
+        with self._lock:
+            if trust := self._trusted.pop(key, None):
+                trust.failure = failure
+
     def renew(self, host: str, port: int) -> None:
         """Attests a server again on a spare connection, so that no request waits for hardware."""
 
         def connect() -> None:
             try:
-                # The first request after the old trust has run out meets the failure again.
+                # The first request after the old trust has ended meets the failure again.
                 with contextlib.suppress(Error, OSError):
                     Connection(self, host, port, self.timeout_ms / 1000, is_spare=True).close()
             finally:
@@ -141,6 +159,10 @@ class Connection:
             tcp.close()
             raise
 
+    def _peer_key(self) -> bytes:
+        size = ctypes.c_size_t()
+        return ctypes.string_at(c.tls_audit(self._tls, _PEER_KEY, size), size.value)
+
     def _attest(self, client: Client) -> None:
         try:
             call(c.tls_handshake, self._tls, client.timeout_ms)
@@ -150,10 +172,13 @@ class Connection:
             verdict = Verdict.REFUSED if result is None else result.verdict
             if verdict is Verdict.ACCEPTED:  # the evidence passed, and a later step did not
                 verdict = Verdict.REFUSED
+            elif result is not None and verdict is not Verdict.UNDECIDED:
+                client.distrust(self._peer_key(), result)
             raise VerificationError(str(refusal), verdict, result) from None
         except FileOrSocketError as problem:
             raise _HungUp(str(problem)) if c.tls_age_ms(self._tls) >= 0 else problem from None
         self.result = Result._copy_of(c.tls_result(self._tls))
+        self._trust = client.trust(self._peer_key())
         # A connection that continues from an earlier one inherits the age of its evidence.
         attested = _uptime() - c.tls_age_ms(self._tls) / 1000
         self._expiry = attested + client.max_age
@@ -200,14 +225,19 @@ class Connection:
             self._renewal = math.inf
             self._renew()
         with self._in_use:
+            if (failure := self._trust.failure) is not None:
+                message = f"the server no longer passes: {failure.summary}"
+                raise VerificationError(message, failure.verdict, failure)
             if self._receipts:
                 buffer = self._receipts.request(bytes(buffer))
             call(c.tls_write, self._open(), *data(buffer), _milliseconds(timeout))
 
     def is_spent(self) -> bool:
-        """Whether an idle connection has been ended, or its evidence has grown too old."""
+        """Whether an idle connection has been ended, or its server is no longer trusted."""
+        if self._trust.failure is not None or _uptime() >= self._expiry:
+            return True
         try:
-            if _uptime() >= self._expiry or self.read_now(1) is not None:
+            if self.read_now(1) is not None:
                 return True
             return self.wait_readable(0)  # now and then the library reads nothing, to take turns
         except (Error, OSError, ValueError):

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -283,6 +284,29 @@ def test_trust_is_renewed_ahead_of_time_and_runs_out_as_inherited(package, netwo
             assert late.extensions["network_stream"].get_extra_info("is_readable")
             assert nonce_of(http.post("/", json=QUESTION)) == spare.result.ear["eat_nonce"]
         spare.close()
+
+
+def test_open_connections_send_no_more_once_their_server_has_failed(
+    package, assay, site, network, verifier
+):
+    machine = shutil.copytree(site.machine, assay.path("machine"))
+    server = network.server(network.backend(model), machine=machine)
+    other = network.server(network.backend(model))
+    with client(package, verifier, server) as http:
+        settings = http._transport._client
+        busy, spared = (
+            package._tls.Connection(settings, "127.0.0.1", s.port, 30) for s in (server, other)
+        )
+        assert http.post("/", json=QUESTION).is_success
+        assay.ok("sim", "boot", machine, "--image=other")
+        server.reload(" reloaded")  # so that it gives evidence again
+        settings.renew("127.0.0.1", server.port)
+        wait_until(lambda: not settings._renewing, "the renewal")
+        assert refusal(package, http.post, "/", json=QUESTION).verdict.name == "NOT_ALLOWED"
+        assert refusal(package, busy.write, b"secret", 30).verdict.name == "NOT_ALLOWED"
+        assert not spared.is_spent()
+        busy.close()
+        spared.close()
 
 
 ABANDON = """
