@@ -135,13 +135,17 @@ static bool use_register(const struct assay_collector *collector, struct assay_a
     const struct machine *machine = collector->self;
     assay_error problem = {0};
     const struct assay_device_job job = {machine->attester, arena, &problem};
-    bool ok;
+    bool ok = true;
 
     *value = ASSAY_NO_BYTES;
     if (machine->has_cpu && machine->cpu.is_tdx)
         ok = assay_td_use_rtmr3(&job, digest, value);
-    else
-        ok = machine->vtpm == NULL || assay_vtpm_use_pcr15(&job, machine->vtpm, digest, value);
+    else if (machine->vtpm != NULL)
+        ok = assay_vtpm_use_pcr15(&job, machine->vtpm, digest, value);
+    else if (machine->has_cpu && machine->vtpm_problem.code != ASSAY_ERR_UNSUPPORTED)
+        ok = assay_fail(&problem, ASSAY_ERR_IO,
+                        "cannot extend PCR 15: %s. Mend that, or open the model unmeasured",
+                        machine->vtpm_problem.message);
     if (!ok && error != NULL)
         *error = problem;
     return ok;
