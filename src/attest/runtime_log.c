@@ -31,28 +31,9 @@ struct recording {
     enum assay_hash hash;
 };
 
-static void close_file(void *fd)
-{
-    close(*(int *)fd);
-}
-
-/* Open and locked while the arena lives; or -1, with errno set. */
-static int lock(struct assay_arena *arena, const char *path, int flags, int operation)
-{
-    int *fd = ASSAY_NEW(arena, int);
-
-    if (fd == NULL || (*fd = open(path, flags | O_CLOEXEC, 0644)) < 0 ||
-        assay_adopt(arena, fd, close_file) == NULL)
-        return -1;
-    while (flock(*fd, operation) != 0)
-        if (errno != EINTR)
-            return -1;
-    return *fd;
-}
-
 void assay_hold_runtime_log(struct assay_arena *arena)
 {
-    (void)lock(arena, assay_run_path(arena, OWN_LOG), O_RDONLY, LOCK_SH);
+    (void)assay_open_locked(arena, assay_run_path(arena, OWN_LOG), O_RDONLY, 0, LOCK_SH);
 }
 
 struct assay_bytes assay_with_runtime_log(const struct assay_device_job *job,
@@ -89,14 +70,15 @@ static bool append(const struct recording *r, int fd, struct assay_bytes entry, 
 static bool record_for_dstack(const struct recording *r, struct assay_bytes root)
 {
     const char *path = assay_run_path(r->arena, DSTACK_LOG);
+    const char *lock = assay_run_path(r->arena, DSTACK_LOCK);
     const struct assay_bytes line = assay_string_bytes(
         assay_format(r->arena, "{\"event\":\"" ASSAY_DSTACK_MODEL_EVENT "\",\"payload\":\"%s\"}\n",
                      assay_base64(r->arena, root)));
     struct assay_bytes log, value;
     int fd = -1;
 
-    if (lock(r->arena, assay_run_path(r->arena, DSTACK_LOCK), O_RDWR | O_CREAT, LOCK_EX) < 0 ||
-        (fd = lock(r->arena, path, O_WRONLY | O_APPEND, LOCK_SH)) < 0)
+    if (assay_open_locked(r->arena, lock, O_RDWR | O_CREAT, 0644, LOCK_EX) < 0 ||
+        (fd = assay_open_locked(r->arena, path, O_WRONLY | O_APPEND, 0, LOCK_SH)) < 0)
         return assay_fail_errno(r->error, "cannot lock %s", path);
     if (!assay_load(r->arena, path, &log, r->error))
         return false;
@@ -173,7 +155,7 @@ static bool record_in_own_log(const struct recording *r, const char *text)
 
     if (!assay_make_folders(assay_run_path(r->arena, OWN_FOLDER), 0755, r->error))
         return false;
-    const int fd = lock(r->arena, path, O_WRONLY | O_APPEND | O_CREAT, LOCK_EX);
+    const int fd = assay_open_locked(r->arena, path, O_WRONLY | O_APPEND | O_CREAT, 0644, LOCK_EX);
     if (fd < 0)
         return assay_fail_errno(r->error, "cannot lock %s", path);
     return assay_load(r->arena, path, &records, r->error) && catch_up(r, records) &&

@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -157,6 +158,22 @@ bool assay_write_file(const char *path, const void *data, size_t size, unsigned 
     bool ok = replace(&arena, target != NULL ? target : path, bytes, mode, error);
     assay_arena_release(&arena);
     return ok;
+}
+
+static void close_file(void *fd)
+{
+    close(*(int *)fd);
+}
+
+int assay_open_locked(struct assay_arena *arena, const char *path, int flags, unsigned mode,
+                      int operation)
+{
+    int *fd = ASSAY_NEW(arena, int);
+
+    if (fd == NULL || (*fd = open(path, flags | O_CLOEXEC, mode)) < 0 ||
+        assay_adopt(arena, fd, close_file) == NULL)
+        return -1;
+    return TEMP_FAILURE_RETRY(flock(*fd, operation)) == 0 ? *fd : -1;
 }
 
 bool assay_make_folders(const char *path, unsigned mode, assay_error *error)

@@ -21,6 +21,10 @@ ASSAY_MUST_USE bool assay_load_large(struct assay_arena *arena, const char *path
 /* Writes all of `bytes`, or sets errno. */
 ASSAY_MUST_USE bool assay_write_all(int fd, struct assay_bytes bytes);
 
+/* open(2), then flock(2). Both last while the arena lives. On failure -1, with errno set. */
+int assay_open_locked(struct assay_arena *arena, const char *path, int flags, unsigned mode,
+                      int operation);
+
 /* mkdir -p */
 ASSAY_MUST_USE bool assay_make_folders(const char *path, unsigned mode, assay_error *error);
 

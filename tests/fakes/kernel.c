@@ -47,11 +47,17 @@ static _Atomic bool faked[4096];
 static bool is_faked_path(const char *path)
 {
     static const char *const prefixes[] = {
-        "/sys/kernel/config/",  "/sys/kernel/security/",
-        "/sys/firmware/",       "/dev/sev-guest",
-        "/dev/tdx_guest",       "/dev/tpm",
-        "/etc/tdx-attest.conf", "/run/attestation-agent/",
-        "/run/dcap/",           "/sys/devices/virtual/misc/tdx_guest/",
+        "/sys/kernel/config/",
+        "/sys/kernel/security/",
+        "/sys/firmware/",
+        "/dev/sev-guest",
+        "/dev/tdx_guest",
+        "/dev/tpm",
+        "/etc/tdx-attest.conf",
+        "/run/attestation-agent/",
+        "/dev/mapper/",
+        "/run/dcap/",
+        "/sys/devices/virtual/misc/tdx_guest/",
     };
 
     for (size_t i = 0; i < sizeof(prefixes) / sizeof(prefixes[0]); i++) {

@@ -14,7 +14,7 @@ enum {
 
 static const struct cli_option options[] = {
     {"--mount", "DIR", "where the model's files appear"},
-    {"--root-hash", "FILE", "its root hash; IMAGE.roothash by default"},
+    {"--root-hash", "FILE", "a .roothash file; IMAGE.roothash by default"},
     {"--tree", "FILE", "its hash tree; IMAGE-verity by default"},
     {"--name", "NAME", "the name that the policy has for this model"},
     {"--unmeasured", NULL, "do not record the root hash in RTMR3 or PCR 15"},

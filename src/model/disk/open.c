@@ -2,6 +2,7 @@
 #include <assay/model.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <sys/mount.h>
 #include <unistd.h>
 
 #include "base/encoding.h"
@@ -103,8 +104,10 @@ static bool open_volume(struct opening *o)
     if (o->disk->get_key == NULL)
         return assay_fail(o->error, ASSAY_ERR_USAGE,
                           "the disk is encrypted: name its key's broker");
-    const bool ok = o->disk->get_key(o->disk->context, &key, o->error) &&
-                    assay_run_cryptsetup(argv, assay_buffer_bytes(key), o->error);
+    const bool ok =
+        assay_note_disk_waiting_for_key(&o->arena, ASSAY_ARRAY(o->disk->root_hash), o->error) &&
+        o->disk->get_key(o->disk->context, &key, o->error) &&
+        assay_run_cryptsetup(argv, assay_buffer_bytes(key), o->error);
     assay_buffer_free(&key);
     o->plain = ok ? name : NULL;
     return ok;
@@ -138,9 +141,13 @@ static void close_device(const char *program, const char *name)
 bool assay_model_open(const assay_model_disk *disk, assay_error *error)
 {
     struct opening o = {.disk = disk, .error = error};
-    const bool ok = assay_note_opened_disk(&o.arena, ASSAY_ARRAY(disk->root_hash), error) &&
-                    open_verity(&o) && open_volume(&o) && mount_disk(&o);
+    const bool mounted = assay_start_list_of_disks(&o.arena, error) && open_verity(&o) &&
+                         open_volume(&o) && mount_disk(&o);
+    const bool ok =
+        mounted && assay_note_opened_disk(&o.arena, ASSAY_ARRAY(disk->root_hash), error);
 
+    if (mounted && !ok)
+        (void)umount(disk->mount_point);
     if (!ok) {
         close_device("cryptsetup", o.plain);
         close_device("veritysetup", o.verity);
