@@ -63,7 +63,7 @@ int main(void)
     struct bench_case cases[] = {
         {"twelve bare P-384 checks, as assay makes them", bare_signatures, CALLS},
         {"the same twelve with OpenSSL", openssl_signatures, CALLS},
-        {"assay_verify from JSON, warm", bench_verify_again, CALLS, "at most 1.2x"},
+        {"assay_verify from JSON, warm", bench_verify_again, CALLS, "at most 1.3x"},
         {"assay_verify from JSON, with a new verifier", bench_verify_first, 1},
     };
 

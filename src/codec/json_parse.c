@@ -1,4 +1,6 @@
 /* Reading JSON. Syntax is left to jansson, which has no limits like ours, so we count first. */
+#include <string.h>
+
 #include "base/error.h"
 #include "base/limits.h"
 #include "base/writer.h"
@@ -8,18 +10,30 @@ enum {
     VALUE_WEIGHT = 128, /* roughly what jansson allocates for a value */
 };
 
+/* Where the string that opens at `at` closes, or the size of the text if it never does. */
+static size_t closing_quote(struct assay_bytes text, size_t at)
+{
+    for (const uint8_t *quote; (quote = memchr(text.data + at + 1, '"', text.size - at - 1));) {
+        size_t backslashes = 0;
+
+        at = (size_t)(quote - text.data);
+        while (text.data[at - 1 - backslashes] == '\\')
+            backslashes++;
+        if (backslashes % 2 == 0)
+            return at;
+    }
+    return text.size;
+}
+
 static bool is_within_limits(struct assay_bytes text, size_t *values, assay_error *error)
 {
-    bool in_string = false;
     size_t depth = 0;
 
     for (size_t i = 0; i < text.size && depth <= ASSAY_MAX_NESTING; i++) {
         uint8_t c = text.data[i];
 
         if (c == '"') {
-            in_string = !in_string;
-        } else if (in_string) {
-            i += c == '\\';
+            i = closing_quote(text, i);
         } else if (c == '[' || c == '{' || c == ',') {
             depth += c != ',';
             ++*values;
@@ -60,11 +74,10 @@ struct assay_bytes assay_json_quote_wide_numbers(struct assay_arena *arena, stru
     const size_t fewest_digits = 19;
     struct assay_writer out = {0};
     size_t written = 0, digits = 0;
-    bool in_string = false;
 
     for (size_t i = 0; i < text.size; i++) {
         const uint8_t c = text.data[i];
-        if (!in_string && c >= '0' && c <= '9') {
+        if (c >= '0' && c <= '9') {
             digits++;
             continue;
         }
@@ -74,8 +87,8 @@ struct assay_bytes assay_json_quote_wide_numbers(struct assay_arena *arena, stru
             written = i;
         }
         digits = 0;
-        in_string ^= c == '"';
-        i += in_string && c == '\\';
+        if (c == '"')
+            i = closing_quote(text, i);
     }
     if (written == 0)
         return ASSAY_NO_BYTES;

@@ -70,12 +70,44 @@ static void times_are_read_as_rfc_3339(void **state)
         assert_false(assay_parse_time(bad[i], &time, NULL));
 }
 
+static void an_ascii_run_ends_at_any_other_byte_in_any_place(void **state)
+{
+    (void)state;
+    for (unsigned byte = 0; byte <= UINT8_MAX; byte++) {
+        for (size_t place = 0; place < 19; place++) {
+            uint8_t text[19] = "  ~~\x7F\x7F  aaaa  ~~   ";
+
+            text[place] = (uint8_t)byte;
+            assert_int_equal(assay_ascii_length(ASSAY_ARRAY(text)),
+                             byte >= ' ' && byte < 0x80 ? sizeof(text) : place);
+        }
+    }
+}
+
+static void an_absent_piece_fails_a_join_and_an_empty_one_does_not(void **state)
+{
+    struct assay_arena arena = {0};
+
+    (void)state;
+    assert_string_equal(ASSAY_JOIN(&arena, test_hex("61"), ASSAY_LITERAL(""), test_hex("62")).data,
+                        "ab");
+    assert_string_equal(ASSAY_JOIN(&arena, ASSAY_LITERAL("")).data, "");
+    assert_false(arena.failed);
+    assert_null(ASSAY_JOIN(&arena, test_hex("61"), ASSAY_NO_BYTES).data);
+    assert_true(arena.failed);
+    assay_arena_release(&arena);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        TEST(absent_bytes_match_nothing), TEST(a_failed_read_changes_nothing),
-        TEST(encodings_come_back),        TEST(text_cannot_steer_a_terminal),
+        TEST(absent_bytes_match_nothing),
+        TEST(a_failed_read_changes_nothing),
+        TEST(encodings_come_back),
+        TEST(text_cannot_steer_a_terminal),
         TEST(times_are_read_as_rfc_3339),
+        TEST(an_ascii_run_ends_at_any_other_byte_in_any_place),
+        TEST(an_absent_piece_fails_a_join_and_an_empty_one_does_not),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,8 +1,9 @@
 #include "base/limits.h"
-#include "base/text.h"
 #include "base/writer.h"
 #include "codec/json.h"
 #include "support/support.h"
+
+#define WIDE "18446744073709551615"
 
 static bool parses_at_depth(size_t depth, const char *first)
 {
@@ -25,25 +26,21 @@ static void no_string_adds_to_the_depth_or_hides_it(void **state)
     }
 }
 
-static void an_ascii_run_ends_at_any_other_byte_in_any_place(void **state)
+static void only_wide_numbers_outside_strings_get_quotes(void **state)
 {
-    (void)state;
-    for (unsigned byte = 0; byte <= UINT8_MAX; byte++) {
-        for (size_t place = 0; place < 19; place++) {
-            uint8_t text[19] = "  ~~\x7F\x7F  aaaa  ~~   ";
+    const struct assay_bytes quoted = assay_json_quote_wide_numbers(
+        test_arena, ASSAY_LITERAL("[\"\\\"" WIDE "\\\\\"," WIDE ",123456789012345678]"));
 
-            text[place] = (uint8_t)byte;
-            assert_int_equal(assay_ascii_length(ASSAY_ARRAY(text)),
-                             byte >= ' ' && byte < 0x80 ? sizeof(text) : place);
-        }
-    }
+    (void)state;
+    assert_string_equal(quoted.data, "[\"\\\"" WIDE "\\\\\",\"" WIDE "\",123456789012345678]");
+    assert_null(assay_json_quote_wide_numbers(test_arena, ASSAY_LITERAL("[\"" WIDE "]")).data);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(no_string_adds_to_the_depth_or_hides_it),
-        TEST(an_ascii_run_ends_at_any_other_byte_in_any_place),
+        TEST(only_wide_numbers_outside_strings_get_quotes),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
