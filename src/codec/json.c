@@ -144,3 +144,9 @@ struct assay_bytes assay_json_dump(struct assay_arena *arena, const json_t *valu
         out.failed = true;
     return assay_writer_keep(&out, arena);
 }
+
+const char *assay_json_shown(struct assay_arena *arena, const json_t *value)
+{
+    return assay_printable(arena, json_is_string(value) ? assay_json_bytes(value)
+                                                        : assay_json_dump(arena, value, 0));
+}

@@ -55,4 +55,7 @@ json_t *assay_json_string(struct assay_bytes text);
 /* `flags` are jansson's. All that is not ASCII is escaped, so the text is safe to show. */
 struct assay_bytes assay_json_dump(struct assay_arena *arena, const json_t *value, size_t flags);
 
+/* For people: printable text as it is, and any other value as JSON. */
+const char *assay_json_shown(struct assay_arena *arena, const json_t *value);
+
 #endif

@@ -23,9 +23,7 @@ static void write_entry(struct assay_writer *out, struct assay_arena *arena, con
     assay_write_fill(out, ' ', indent);
     assay_write_format(out, "%s:", assay_printable(arena, assay_string_bytes(name)));
     if (!has_inner_parts(value)) {
-        struct assay_bytes text =
-            json_is_string(value) ? assay_json_bytes(value) : assay_json_dump(arena, value, 0);
-        assay_write_format(out, " %s\n", assay_printable(arena, text));
+        assay_write_format(out, " %s\n", assay_json_shown(arena, value));
         return;
     }
     assay_write_string(out, "\n");

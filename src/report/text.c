@@ -193,11 +193,10 @@ static void write_receipt(struct assay_writer *out, const json_t *receipt)
 
     if (receipt == NULL)
         return;
-    assay_write_format(
-        out, "\nreceipt\n%*s%s %s was answered with %lld\n", INDENT, "",
-        assay_printable(&arena, assay_json_bytes(json_object_get(receipt, "method"))),
-        assay_printable(&arena, assay_json_bytes(json_object_get(receipt, "path"))),
-        json_integer_value(json_object_get(receipt, "status")));
+    assay_write_format(out, "\nreceipt\n%*s%s %s was answered with %lld\n", INDENT, "",
+                       assay_json_shown(&arena, json_object_get(receipt, "method")),
+                       assay_json_shown(&arena, json_object_get(receipt, "path")),
+                       json_integer_value(json_object_get(receipt, "status")));
     out->failed |= arena.failed;
     assay_arena_release(&arena);
 }

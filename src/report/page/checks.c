@@ -17,7 +17,7 @@ static void write_claims(const struct assay_page *page, const char *heading, jso
     json_object_foreach (claims, name, value)
         assay_html(page, "<dt%s>%s</dt><dd class='value'>%s</dd>\n",
                    strstr(name, "spdm_block_") == name ? " data-bulk" : "", name,
-                   assay_shown_value(page->arena, value));
+                   assay_json_shown(page->arena, value));
     assay_html(page, "</dl></details>\n");
 }
 

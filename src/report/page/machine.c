@@ -51,8 +51,7 @@ static void write_tile(const struct assay_page *page, const struct assay_submod 
         const json_t *claim = assay_proven_claim(submod, kind->headline[i]);
 
         if (claim != NULL)
-            assay_html(page, "<span class='note'>%s</span> ",
-                       assay_shown_value(page->arena, claim));
+            assay_html(page, "<span class='note'>%s</span> ", assay_json_shown(page->arena, claim));
     }
     assay_html_status(page, status);
     assay_html(page, "</a>\n");
@@ -92,7 +91,7 @@ static void write_guest(const struct assay_page *page, const struct assay_submod
                        json_is_true(claim) ? "on" : "off");
         else if (claim != NULL)
             assay_html(page, "<dt>%s</dt><dd>%s</dd>", facts[i][1],
-                       assay_shown_value(page->arena, claim));
+                       assay_json_shown(page->arena, claim));
     }
     assay_html(page, "</dl></div>\n");
 }

@@ -28,8 +28,8 @@ void assay_page_receipt(const struct assay_page *page, const struct assay_result
         page,
         "<section id='receipt'><h2>Receipt</h2>\n<dl class='card facts exchange'>\n"
         "<dt>Exchange</dt><dd>%s %s was answered with %zu, at %s by the server's clock</dd>\n",
-        assay_shown_value(page->arena, json_object_get(receipt, "method")),
-        assay_shown_value(page->arena, json_object_get(receipt, "path")),
+        assay_json_shown(page->arena, json_object_get(receipt, "method")),
+        assay_json_shown(page->arena, json_object_get(receipt, "path")),
         (size_t)json_integer_value(json_object_get(receipt, "status")),
         assay_json_text(receipt, "time"));
     write_body(page, "Request", json_object_get(receipt, "request"));

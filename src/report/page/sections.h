@@ -25,7 +25,4 @@ void assay_html_detail(const struct assay_page *page, const struct assay_check *
 /* Marks where a digest differs from the other, so that one flipped bit can be seen. */
 void assay_html_marked(const struct assay_page *page, const char *value, const char *other);
 
-/* Text as it is, and any other value as JSON. */
-const char *assay_shown_value(struct assay_arena *arena, const json_t *value);
-
 #endif

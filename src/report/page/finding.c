@@ -1,15 +1,7 @@
-/* Claims and sentences, as a page shows them. */
+/* A check's sentences and values, as a page shows them. */
 #include <string.h>
 
-#include "base/text.h"
 #include "report/page/sections.h"
-
-const char *assay_shown_value(struct assay_arena *arena, const json_t *value)
-{
-    return assay_printable(arena, json_is_string(value)
-                                      ? assay_json_bytes(value)
-                                      : assay_json_dump(arena, value, JSON_ENCODE_ANY));
-}
 
 void assay_html_detail(const struct assay_page *page, const struct assay_check *check)
 {
