@@ -55,8 +55,9 @@ static bool read_option(const struct cli_command *command, char ***words, struct
     return true;
 }
 
+/* Help exits with 0, as "accepted" does, so no value or operand may pass for a call for it. */
 static bool read_arguments(const struct cli_command *command, char **words,
-                           struct cli_arguments *out, assay_error *error)
+                           struct cli_arguments *out, bool *wants_help, assay_error *error)
 {
     bool only_operands = false;
 
@@ -65,6 +66,8 @@ static bool read_arguments(const struct cli_command *command, char **words,
             out->operands[out->operand_count++] = *words;
         else if (strcmp(*words, "--") == 0)
             only_operands = true;
+        else if (is_help(*words))
+            return *wants_help = true;
         else if (!read_option(command, &words, out, error))
             return false;
     }
@@ -80,21 +83,24 @@ static bool read_arguments(const struct cli_command *command, char **words,
 static int run(const struct cli_command *command, char **words)
 {
     assay_error error = {ASSAY_ERR_MEMORY, "out of memory"};
+    bool wants_help = false;
     size_t count = 0;
+    int status = 0;
 
-    for (; words[count] != NULL; count++) {
-        if (is_help(words[count]) && (count == 0 || strcmp(words[count - 1], "--") != 0)) {
-            cli_print_help(stdout, command, "");
-            return 0;
-        }
-    }
+    while (words[count] != NULL)
+        count++;
+
     struct cli_arguments arguments = {.command = command,
                                       .operands = calloc(count + 1, sizeof(*arguments.operands)),
                                       .given = calloc(count + 1, sizeof(*arguments.given))};
     bool ok = arguments.operands != NULL && arguments.given != NULL &&
-              read_arguments(command, words, &arguments, &error) &&
-              cli_check_outputs(&arguments, &error);
-    int status = ok ? command->run(&arguments) : cli_fail(&error);
+              read_arguments(command, words, &arguments, &wants_help, &error);
+
+    if (wants_help)
+        cli_print_help(stdout, command, "");
+    else
+        status = ok && cli_check_outputs(&arguments, &error) ? command->run(&arguments)
+                                                             : cli_fail(&error);
     free(arguments.operands);
     free(arguments.given);
     return status;
