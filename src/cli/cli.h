@@ -27,7 +27,7 @@ enum cli_output {
 
 struct cli_option {
     const char *name;  /* "--nonce" */
-    const char *value; /* "HEX"; NULL for a flag. FILE, DIR, PATH or IMAGE marks a path */
+    const char *value; /* "HEX"; NULL for a flag. output.c knows which mark a path */
     const char *help;
     bool repeats;
     enum cli_output output;

@@ -48,7 +48,7 @@ static bool belongs_to(const char *path, const char *input)
 /* By how --help shows the value. */
 static bool is_path(const char *shown)
 {
-    static const char *const words[] = {"FILE", "DIR", "PATH", "IMAGE"};
+    static const char *const words[] = {"FILE", "DIR", "PATH", "IMAGE", "BUNDLE"};
 
     for (size_t i = 0; shown != NULL && i < CLI_COUNT(words); i++)
         if (strstr(shown, words[i]) != NULL)

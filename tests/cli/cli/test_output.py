@@ -47,6 +47,14 @@ def test_an_input_is_not_replaced_under_any_name(assay, machine, fetch):
     assert contents(assay.folder) == before
 
 
+def test_attached_collateral_is_not_replaced(assay, machine, fetch):
+    assay.ok(*fetch, "bundle")
+    before = contents(assay.folder)
+    attest = ["attest", "--sim", machine, "--nonce", NONCE, "--collateral", "bundle"]
+    assert "would damage the input" in assay.run(*attest, "-o", "bundle").error
+    assert contents(assay.folder) == before
+
+
 def test_a_policy_is_replaced_only_by_force_and_never_its_evidence(assay, machine, fetch):
     init = ["policy", "init", "evidence", "--sim", machine, "--offline", "-o"]
     reviewed, before = assay.write("reviewed"), contents(assay.folder)
