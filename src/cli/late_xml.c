@@ -47,7 +47,7 @@ static void find(void *library, const char *name, void *pointer)
     void *address = library == NULL ? NULL : dlsym(library, name);
 
     if (address == NULL) {
-        cli_say("%s", dlerror());
+        cli_say("%s. Install libxml2", dlerror());
         _Exit(CLI_USAGE);
     }
     memcpy(pointer, &address, sizeof(address));
