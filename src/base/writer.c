@@ -106,6 +106,12 @@ void assay_write_prefixed_be(struct assay_writer *out, size_t width, struct assa
     assay_write(out, bytes);
 }
 
+void assay_put_le(uint8_t *at, size_t width, uint64_t value)
+{
+    for (size_t i = 0; i < width; i++, value >>= 8)
+        at[i] = (uint8_t)value;
+}
+
 struct assay_bytes assay_written(const struct assay_writer *out)
 {
     if (out->failed)

@@ -27,6 +27,9 @@ void assay_write_be(struct assay_writer *out, size_t width, uint64_t value);
 void assay_write_prefixed_le(struct assay_writer *out, size_t width, struct assay_bytes bytes);
 void assay_write_prefixed_be(struct assay_writer *out, size_t width, struct assay_bytes bytes);
 
+/* The low `width` bytes of `value`, into a structure whose size is known. */
+void assay_put_le(uint8_t *at, size_t width, uint64_t value);
+
 /* What has been written so far, until the next write; absent after a failure. */
 struct assay_bytes assay_written(const struct assay_writer *out);
 

@@ -41,6 +41,12 @@ struct assay_bytes assay_json_base64(struct assay_arena *arena, const json_t *ob
     return assay_from_base64(arena, assay_json_bytes(json_object_get(object, key)));
 }
 
+struct assay_bytes assay_json_from_hex(struct assay_arena *arena, const json_t *object,
+                                       const char *key)
+{
+    return assay_from_hex(arena, assay_json_bytes(json_object_get(object, key)));
+}
+
 bool assay_json_uint(const json_t *value, uint64_t largest, uint64_t *out)
 {
     json_int_t number = json_integer_value(value);
@@ -85,6 +91,13 @@ void assay_json_set(struct assay_arena *arena, json_t *object, const char *key, 
 void assay_json_append(struct assay_arena *arena, json_t *array, json_t *value)
 {
     arena->failed |= json_array_append_new(array, value) != 0;
+}
+
+void assay_json_set_text(struct assay_arena *arena, json_t *object, const char *key,
+                         const char *text)
+{
+    if (text != NULL)
+        assay_json_set(arena, object, key, assay_json_string(assay_string_bytes(text)));
 }
 
 json_t *assay_json_object_in(struct assay_arena *arena, json_t *object, const char *key)

@@ -33,9 +33,11 @@ const char *assay_json_text(const json_t *object, const char *key);
 bool assay_json_is(const json_t *object, const char *key, const char *text);
 ASSAY_MUST_USE bool assay_json_uint(const json_t *value, uint64_t largest, uint64_t *out);
 
-/* A member that is a string of base64, decoded. */
+/* A member that is a string of base64, or of hex, decoded. */
 struct assay_bytes assay_json_base64(struct assay_arena *arena, const json_t *object,
                                      const char *key);
+struct assay_bytes assay_json_from_hex(struct assay_arena *arena, const json_t *object,
+                                       const char *key);
 
 /* Bytes as JSON carries them: a string of hex, or else of base64, or an array of numbers. */
 struct assay_bytes assay_json_binary(struct assay_arena *arena, const json_t *value);
@@ -43,6 +45,10 @@ struct assay_bytes assay_json_binary(struct assay_arena *arena, const json_t *va
 /* Both take over `value`, as jansson's _new calls do. A failure marks the arena. */
 void assay_json_set(struct assay_arena *arena, json_t *object, const char *key, json_t *value);
 void assay_json_append(struct assay_arena *arena, json_t *array, json_t *value);
+
+/* Leaves the member out for NULL. Text that is not UTF-8 is made printable. */
+void assay_json_set_text(struct assay_arena *arena, json_t *object, const char *key,
+                         const char *text);
 
 /* The object or array under `key`, made if it is missing. */
 json_t *assay_json_object_in(struct assay_arena *arena, json_t *object, const char *key);

@@ -29,16 +29,10 @@ static const char *const effect_names[] = {
     [ASSAY_EFFECT_REFUSED] = "refused",
 };
 
-static void set_text(struct assay_arena *arena, json_t *object, const char *key, const char *text)
-{
-    if (text != NULL)
-        assay_json_set(arena, object, key, assay_json_string(assay_string_bytes(text)));
-}
-
 static void set_nonce(struct assay_arena *arena, json_t *object, struct assay_bytes nonce)
 {
     if (nonce.size >= SHORTEST_NONCE && nonce.size <= LONGEST_NONCE)
-        set_text(arena, object, "eat_nonce", assay_base64url(arena, nonce));
+        assay_json_set_text(arena, object, "eat_nonce", assay_base64url(arena, nonce));
 }
 
 static void share_unless_empty(struct assay_arena *arena, json_t *object, const char *key,
@@ -61,12 +55,12 @@ static void set_checks(struct assay_arena *arena, json_t *object, const struct a
 
     assay_each_check (check, submod) {
         json_t *entry = json_object();
-        set_text(arena, entry, "id", check->type->id);
-        set_text(arena, entry, "outcome", outcome_names[check->outcome]);
-        set_text(arena, entry, "effect", effect_names[check->effect]);
+        assay_json_set_text(arena, entry, "id", check->type->id);
+        assay_json_set_text(arena, entry, "outcome", outcome_names[check->outcome]);
+        assay_json_set_text(arena, entry, "effect", effect_names[check->effect]);
         if (check->excused)
             assay_json_set(arena, entry, "excused", json_true());
-        set_text(arena, entry, "text", check->text);
+        assay_json_set_text(arena, entry, "text", check->text);
         assay_json_append(arena, list, entry);
     }
 }
@@ -96,8 +90,8 @@ static enum assay_tier set_appraisal(struct assay_arena *arena, json_t *object,
     struct assay_trust_vector vector = assay_trust_vector_of(submod);
     bool authentic = assay_submod_authentic(submod);
 
-    set_text(arena, object, "ear_status", assay_tier_name(vector.tier));
-    set_text(arena, object, "eat_profile", submod->kind->profile);
+    assay_json_set_text(arena, object, "ear_status", assay_tier_name(vector.tier));
+    assay_json_set_text(arena, object, "eat_profile", submod->kind->profile);
     set_vector(arena, object, &vector);
     if (result->policy_id != NULL)
         assay_json_set(arena, object, "ear_appraisal_policy_ids",
@@ -130,10 +124,10 @@ static const char *all_submods_bound(const struct assay_submod *machine)
 
 static void set_verdict(struct assay_arena *arena, json_t *ear, const struct assay_result *result)
 {
-    set_text(arena, ear, "ear_all_submods_bound", all_submods_bound(&result->machine));
-    set_text(arena, ear, "assay_binding", assay_binding_name(result->binding));
-    set_text(arena, ear, "assay_verdict", assay_verdict_name(result->verdict));
-    set_text(arena, ear, "assay_summary", result->summary);
+    assay_json_set_text(arena, ear, "ear_all_submods_bound", all_submods_bound(&result->machine));
+    assay_json_set_text(arena, ear, "assay_binding", assay_binding_name(result->binding));
+    assay_json_set_text(arena, ear, "assay_verdict", assay_verdict_name(result->verdict));
+    assay_json_set_text(arena, ear, "assay_summary", result->summary);
     assay_json_set(arena, ear, "assay_simulated", json_boolean(result->simulated));
 }
 
@@ -151,7 +145,7 @@ static void add_to_keysets(struct assay_arena *arena, json_t *submod, struct ass
     if (jwk == NULL)
         return;
     json_t *keysets = assay_json_object_in(arena, submod, "ear_managed_keysets");
-    set_text(arena, jwk, "kid", assay_jwk_thumbprint(arena, key.key));
+    assay_json_set_text(arena, jwk, "kid", assay_jwk_thumbprint(arena, key.key));
     assay_json_append(arena, assay_json_array_in(arena, keysets, purposes[key.use]),
                       json_incref(jwk));
 }
@@ -162,12 +156,12 @@ static void set_keys(struct assay_arena *arena, json_t *ear, const struct assay_
         const struct assay_bound_key *key = &listed->key;
         json_t *entry = json_object();
 
-        set_text(arena, entry, "use", assay_key_use_name(key->use));
-        set_text(arena, entry, "part", listed->part->label);
+        assay_json_set_text(arena, entry, "use", assay_key_use_name(key->use));
+        assay_json_set_text(arena, entry, "part", listed->part->label);
         if (key->id.data != NULL)
-            set_text(arena, entry, "sha256", assay_hex(arena, key->id));
+            assay_json_set_text(arena, entry, "sha256", assay_hex(arena, key->id));
         if (key->raw.data != NULL)
-            set_text(arena, entry, "raw", assay_hex(arena, key->raw));
+            assay_json_set_text(arena, entry, "raw", assay_hex(arena, key->raw));
         assay_json_append(arena, assay_json_array_in(arena, ear, "assay_attested_keys"), entry);
         add_to_keysets(arena, json_object_get(json_object_get(ear, "submods"), listed->part->label),
                        *key);
@@ -185,15 +179,15 @@ static json_t *claims_of_machine(struct assay_arena *arena, const struct assay_r
         tier = assay_worse_tier(tier, set_appraisal(arena, object, submod));
     }
     /* The TDX + C-GPU profile extends this draft, and has no identifier of its own. */
-    set_text(arena, ear, "eat_profile", ASSAY_EAR_03);
+    assay_json_set_text(arena, ear, "eat_profile", ASSAY_EAR_03);
     assay_json_set(arena, ear, "iat", json_integer(result->expected.time));
     assay_json_set(arena, ear, "ear_verifier_id",
                    json_pack("{ssss}", "developer", "assay", "build", "assay " ASSAY_VERSION));
     set_nonce(arena, ear, result->expected.nonce);
-    set_text(arena, ear, "ear_status", assay_tier_name(tier));
+    assay_json_set_text(arena, ear, "ear_status", assay_tier_name(tier));
     set_verdict(arena, ear, result);
     assay_json_set(arena, ear, "submods", json_incref(submods));
-    set_text(arena, ear, "assay_machine", result->name);
+    assay_json_set_text(arena, ear, "assay_machine", result->name);
     set_keys(arena, ear, result);
     set_checks(arena, ear, &result->machine);
     share_members(arena, ear, result->machine.members);
@@ -228,8 +222,8 @@ static void set_other_parts(struct assay_arena *arena, json_t *view,
         if (has_submod(result, part))
             continue;
         json_t *entry = json_object();
-        set_text(arena, entry, "kind", part->kind->name);
-        set_text(arena, entry, "source", part->source);
+        assay_json_set_text(arena, entry, "kind", part->kind->name);
+        assay_json_set_text(arena, entry, "source", part->source);
         if (part->kind->describe != NULL && entry != NULL)
             part->kind->describe(arena, part, entry);
         assay_json_append(arena, list, entry);
@@ -241,11 +235,11 @@ json_t *assay_inspection_claims(struct assay_arena *arena, const struct assay_re
     json_t *view = assay_json_own(arena, json_object());
 
     assay_json_set(arena, view, "assay_verified", json_false());
-    set_text(arena, view, "assay_summary", result->summary);
+    assay_json_set_text(arena, view, "assay_summary", result->summary);
     json_t *submods = assay_json_object_in(arena, view, "submods");
     assay_each_submod (submod, result) {
         json_t *object = assay_json_object_in(arena, submods, submod->label);
-        set_text(arena, object, "eat_profile", submod->kind->profile);
+        assay_json_set_text(arena, object, "eat_profile", submod->kind->profile);
         set_evidence(arena, object, submod);
         share_unless_empty(arena, object, "ear_verifier_claims", submod->verifier_claims);
         share_members(arena, object, submod->members);
