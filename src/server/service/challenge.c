@@ -39,7 +39,7 @@ static bool went_well(struct assay_exchange *x, enum assay_ledger_status status)
         return true;
     return assay_reject(x, 503, "%s. Try again later",
                         status == ASSAY_LEDGER_FULL ? "too many challenges are open"
-                                                    : "Redis cannot be reached");
+                                                    : ASSAY_REDIS_IS_DOWN);
 }
 
 static struct assay_bytes with_status(struct assay_exchange *x,
@@ -164,7 +164,9 @@ struct assay_bytes assay_challenge_nonce(struct assay_arena *arena,
 bool assay_challenges_work(struct assay_exchange *x)
 {
     struct assay_ledger *ledger = x->service->ledger;
-    struct assay_bytes unused;
+    const struct assay_bytes mark = ASSAY_LITERAL("1");
 
-    return ledger->get(ledger, "probe", &x->arena, &unused) != ASSAY_LEDGER_DOWN;
+    /* A Redis that is full, or has become a replica, still answers reads. */
+    return ledger->add(ledger, "probe", mark, false) != ASSAY_LEDGER_DOWN &&
+           ledger->swap(ledger, "probe", mark, mark) != ASSAY_LEDGER_DOWN;
 }

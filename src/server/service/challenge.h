@@ -6,6 +6,8 @@
 
 #include "server/service/exchange.h"
 
+#define ASSAY_REDIS_IS_DOWN "Redis cannot be reached, or takes no writes"
+
 struct assay_challenge_protocol {
     const char *name;
     int unknown_status, spent_status;
@@ -47,7 +49,7 @@ ASSAY_MUST_USE bool assay_challenge_remove(struct assay_exchange *x,
 struct assay_bytes assay_challenge_nonce(struct assay_arena *arena,
                                          const struct assay_challenge *challenge);
 
-/* Whether the ledger answers. This one leaves the exchange's answer alone. */
+/* Whether the ledger takes a write. This one leaves the exchange's answer alone. */
 bool assay_challenges_work(struct assay_exchange *x);
 
 #endif

@@ -22,7 +22,7 @@ void assay_serve_health(struct assay_exchange *x)
 void assay_serve_readiness(struct assay_exchange *x)
 {
     if (!assay_challenges_work(x))
-        assay_answer_error(x, 503, "Redis cannot be reached");
+        assay_answer_error(x, 503, ASSAY_REDIS_IS_DOWN);
     else if (assay_audit_works(x))
         assay_serve_health(x);
 }

@@ -38,9 +38,9 @@ class Redis:
         self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=self.folder)
         wait_until(lambda: accepts(self.port), "Redis")
 
-    def snapshot(self):
+    def do(self, command):
         with socket.create_connection(("127.0.0.1", self.port)) as peer:
-            peer.sendall(f'AUTH "{PASSWORD}"\r\nSAVE\r\n'.encode())
+            peer.sendall(f'AUTH "{PASSWORD}"\r\n{command}\r\n'.encode())
             assert peer.makefile("rb").read(10) == b"+OK\r\n+OK\r\n"
 
     def kill(self):
@@ -191,7 +191,7 @@ def test_without_redis_it_refuses_and_an_old_snapshot_revives_no_nonce(cluster):
     guest = cluster.guest(replica.client)
     guest.auth()
     attestation = guest.attestation()
-    cluster.redis.snapshot()
+    cluster.redis.do("SAVE")
     guest.attest(attestation).expect(200)
     cluster.redis.kill()
     guest.resource().expect(503, "Redis")
@@ -229,6 +229,19 @@ def test_a_redis_that_hangs_counts_as_down(assay):
         with paused(redis.process):
             client.post(VERAISON + "newSession").expect(503, "Redis")
         wait_until(lambda: client.get("/readyz").status == 200, "readiness")
+
+
+@pytest.mark.parametrize("setting", ["min-replicas-to-write", "maxmemory"])
+def test_a_redis_that_takes_no_writes_counts_as_down(assay, setting):
+    with contextlib.ExitStack() as stack:
+        redis = Redis(assay, stack)
+        service = stack.enter_context(Service(assay, None, "--redis", redis.url, env=PATIENT))
+        assert service.client.get("/readyz").status == 200
+        redis.do(f"CONFIG SET {setting} 1")
+        service.client.get("/readyz").expect(503, "Redis")
+        service.wait_for("Redis is down.*(NOREPLICAS|OOM)")
+        redis.do(f"CONFIG SET {setting} 0")
+        wait_until(lambda: service.client.get("/readyz").status == 200, "readiness")
 
 
 class Load:
@@ -274,7 +287,7 @@ def test_killing_redis_and_a_replica_under_load_releases_nothing_wrongly(cluster
         runs = [pool.submit(load.run) for _ in range(4)]
         try:
             load.goes_on()
-            cluster.redis.snapshot()
+            cluster.redis.do("SAVE")
             cluster.redis.kill()
             cluster.replicas[0].wait_for("Redis is down")
             cluster.redis.start()
