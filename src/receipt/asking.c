@@ -63,7 +63,8 @@ static bool check_and_store(assay_exchange *exchange, struct assay_bytes bytes, 
         seen->bodies[ASSAY_RECEIPT_REQUEST] = (struct assay_body_digest){0};
     if (!assay_equal(assay_receipt_payload(&exchange->arena, seen), receipt.cose.payload))
         return refuse(error, "the server's receipt is not for this request and this answer");
-    return exchange->keeper->store(exchange->keeper_context, &receipt, error);
+    exchange->has_receipt = exchange->keeper->store(exchange->keeper_context, &receipt, error);
+    return exchange->has_receipt;
 }
 
 static void write_original_fields(struct assay_writer *out, const struct assay_http_head *head)

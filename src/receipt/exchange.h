@@ -70,8 +70,9 @@ struct assay_exchange {
     void *keeper_context;
     struct assay_receipt_claims claims; /* as this end saw them */
     struct assay_direction request, reply;
-    bool is_1_0;    /* the request */
-    bool untouched; /* the rest of the reply passes as it is */
+    bool is_1_0;      /* the request */
+    bool untouched;   /* the rest of the reply passes as it is */
+    bool has_receipt; /* signed, or checked and stored; a proxy's own error has none */
     bool done, failed;
 };
 

@@ -23,7 +23,9 @@ static bool sign(assay_exchange *exchange, struct assay_bytes *out, assay_error 
     assay_exchange_sum_up(exchange);
     exchange->claims.time = signer->now();
     *out = assay_receipt_sign(&exchange->arena, exchange->key, &exchange->claims);
-    return out->data != NULL || assay_fail(error, ASSAY_ERR_INTERNAL, "cannot sign the receipt");
+    exchange->has_receipt = out->data != NULL;
+    return exchange->has_receipt ||
+           assay_fail(error, ASSAY_ERR_INTERNAL, "cannot sign the receipt");
 }
 
 /* The head is the last byte of a reply that has no content. RFC 9651 gives the colons. */

@@ -432,7 +432,7 @@ void assay_take_turns(struct assay_session *session)
             return;
         if (!was_whole && is_whole(&turn->reply)) {
             counters[ASSAY_PROXY_ANSWERED]++;
-            if (turn->receipt != NULL && assay_exchange_is_done(turn->receipt))
+            if (turn->receipt != NULL && turn->receipt->has_receipt)
                 counters[ASSAY_PROXY_RECEIPTS]++;
         }
         if (turn->reply.stage == ASSAY_HTTP_SWITCHED) {

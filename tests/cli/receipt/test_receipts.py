@@ -12,7 +12,7 @@ import cbor2
 import pytest
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, utils
-from proxies import Network, Site
+from proxies import ADMIN, Network, Site, metric
 from receipts import ANSWER, Stored, ask, replying
 from servers import wait_until
 from tls_certificate import tls_identity
@@ -170,6 +170,17 @@ def test_a_stream_is_not_held_up_and_a_cut_one_has_no_receipt(assay):
             with pytest.raises((http.client.IncompleteRead, ConnectionError)):
                 response.read()
         wait_until(lambda: endings(folder) == [".collateral", ".evidence"], "the draft to go")
+
+
+def test_an_error_of_the_server_proxy_has_no_receipt_and_counts_as_none(assay):
+    folder = assay.path("receipts")
+    with Network(assay, Site(assay)) as network:
+        for pieces, status, count in ([], 502, 0), ([ANSWER], 200, 1):
+            proxy = network.both(replying(*pieces, close=True), "--receipts", folder, ADMIN)
+            with ask(proxy) as response:
+                response.read()
+            assert (response.status, "Assay-Receipt" in response.headers) == (status, count == 1)
+            assert metric(proxy, "receipts_total") == endings(folder).count(".receipt") == count
 
 
 def test_the_answer_to_a_request_hidden_in_a_body_gets_no_receipt(assay):
