@@ -207,20 +207,14 @@ void assay_tls_config_insecure_accept_warnings(assay_tls_config *config)
     config->accept_warnings = true;
 }
 
-static bool read_certs(assay_tls_config *config, const void *data, size_t size,
-                       struct assay_certs *out, assay_error *error)
-{
-    struct assay_bytes copy = assay_copy(&config->arena, assay_bytes(data, size));
-    return assay_certs_parse(&config->arena, copy, out, error);
-}
-
 bool assay_tls_config_set_ca(assay_tls_config *config, const void *data, size_t size,
                              assay_error *error)
 {
     /* First, so that a caller who overlooks a failure below trusts nobody. */
     config->has_ca = true;
     struct assay_certs certs = {0};
-    if (!read_certs(config, data, size, &certs, error))
+    struct assay_bytes copy = assay_copy(&config->arena, assay_bytes(data, size));
+    if (!assay_certs_parse(&config->arena, copy, &certs, error))
         return assay_fail_in(error, "the CA bundle");
     X509_STORE *store = SSL_CTX_get_cert_store(config->context);
     X509_STORE_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN);
@@ -233,15 +227,10 @@ bool assay_tls_config_set_ca(assay_tls_config *config, const void *data, size_t 
 bool assay_tls_config_set_identity(assay_tls_config *config, const void *chain, size_t chain_size,
                                    const void *key, size_t key_size, assay_error *error)
 {
-    struct assay_tls_identity identity = {0};
-    if (!read_certs(config, chain, chain_size, &identity.chain, error))
-        return assay_fail_in(error, "the certificate chain");
-    identity.key = assay_key_read_private(&config->arena, assay_bytes(key, key_size), error);
-    if (identity.key == NULL)
+    struct assay_tls_identity identity;
+    if (!assay_tls_identity_read(&config->arena, assay_bytes(chain, chain_size),
+                                 assay_bytes(key, key_size), &identity, error))
         return false;
-    if (!assay_same_key(identity.key, identity.chain.items[0]->key))
-        return assay_fail(error, ASSAY_ERR_USAGE,
-                          "the private key is not that of the first certificate");
 
     bool is_issuer = config->is_server && config->protocol->issues_leaves;
     if (is_issuer && !identity.chain.items[0]->is_ca)

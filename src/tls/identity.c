@@ -1,5 +1,6 @@
 #include "tls/identity.h"
 
+#include <openssl/err.h>
 #include <time.h>
 
 #include "base/error.h"
@@ -46,14 +47,32 @@ bool assay_tls_identity_generate(struct assay_arena *arena, struct assay_tls_ide
     return out->is_generated;
 }
 
+bool assay_tls_identity_read(struct assay_arena *arena, struct assay_bytes chain,
+                             struct assay_bytes key, struct assay_tls_identity *out,
+                             assay_error *error)
+{
+    *out = (struct assay_tls_identity){0};
+    if (!assay_certs_parse(arena, assay_copy(arena, chain), &out->chain, error))
+        return assay_fail_in(error, "the certificate chain");
+    if ((out->key = assay_key_read_private(arena, key, error)) == NULL)
+        return false;
+    return assay_same_key(out->key, out->chain.items[0]->key) ||
+           assay_fail(error, ASSAY_ERR_USAGE,
+                      "the private key is not that of the first certificate");
+}
+
 bool assay_tls_identity_copy(struct assay_arena *arena, const struct assay_tls_identity *from,
                              struct assay_tls_identity *out, assay_error *error)
 {
-    *out = (struct assay_tls_identity){.is_generated = true};
-    out->key = assay_key_read_private(arena, assay_key_private_pem(arena, from->key), error);
-    return out->key != NULL &&
-           assay_certs_parse(arena, assay_copy(arena, from->chain.items[0]->der), &out->chain,
-                             error);
+    out->is_generated = assay_tls_identity_read(
+        arena, from->chain.items[0]->der, assay_key_private_pem(arena, from->key), out, error);
+    return out->is_generated;
+}
+
+static bool is_unusable(assay_error *error)
+{
+    ERR_clear_error();
+    return assay_fail(error, ASSAY_ERR_USAGE, "OpenSSL cannot use this certificate for TLS");
 }
 
 bool assay_tls_identity_use(const struct assay_tls_identity *identity, SSL *ssl, assay_error *error)
@@ -62,6 +81,21 @@ bool assay_tls_identity_use(const struct assay_tls_identity *identity, SSL *ssl,
                                      1) == 1;
     for (size_t i = 1; used && i < identity->chain.count; i++)
         used = SSL_add1_chain_cert(ssl, identity->chain.items[i]->x509) == 1;
-    return used ||
-           assay_fail(error, ASSAY_ERR_USAGE, "OpenSSL cannot use this certificate for TLS");
+    return used || is_unusable(error);
+}
+
+SSL_CTX *assay_tls_identity_serve(const struct assay_tls_identity *identity, int oldest_version,
+                                  assay_error *error)
+{
+    SSL_CTX *context = SSL_CTX_new(TLS_server_method());
+    bool used = context != NULL && SSL_CTX_set_min_proto_version(context, oldest_version) == 1 &&
+                SSL_CTX_use_cert_and_key(context, identity->chain.items[0]->x509,
+                                         identity->key->pkey, NULL, 1) == 1;
+    for (size_t i = 1; used && i < identity->chain.count; i++)
+        used = SSL_CTX_add1_chain_cert(context, identity->chain.items[i]->x509) == 1;
+    if (used)
+        return context;
+    (void)is_unusable(error);
+    SSL_CTX_free(context);
+    return NULL;
 }

@@ -27,8 +27,17 @@ ASSAY_MUST_USE bool assay_tls_identity_copy(struct assay_arena *arena,
                                             const struct assay_tls_identity *from,
                                             struct assay_tls_identity *out, assay_error *error);
 
+/* From the contents of two files. The key must be that of the first certificate. */
+ASSAY_MUST_USE bool assay_tls_identity_read(struct assay_arena *arena, struct assay_bytes chain,
+                                            struct assay_bytes key, struct assay_tls_identity *out,
+                                            assay_error *error);
+
 /* Has the handshake present it. */
 ASSAY_MUST_USE bool assay_tls_identity_use(const struct assay_tls_identity *identity, SSL *ssl,
                                            assay_error *error);
+
+/* A context for an ordinary HTTPS server that presents it. */
+ASSAY_MUST_USE SSL_CTX *assay_tls_identity_serve(const struct assay_tls_identity *identity,
+                                                 int oldest_version, assay_error *error);
 
 #endif

@@ -172,47 +172,26 @@ bool assay_proxy_serve_pages(assay_proxy *proxy, const char *origin, assay_error
     return true;
 }
 
-static bool use_identity(SSL_CTX *context, struct assay_arena *arena, struct assay_bytes chain,
-                         struct assay_bytes key_file, assay_error *error)
-{
-    struct assay_certs certs = {0};
-
-    if (!assay_certs_parse(arena, chain, &certs, error))
-        return assay_fail_in(error, "the certificate chain");
-    const struct assay_key *key = assay_key_read_private(arena, key_file, error);
-    if (key == NULL)
-        return false;
-    if (!assay_same_key(key, certs.items[0]->key))
-        return assay_fail(error, ASSAY_ERR_USAGE,
-                          "the private key is not that of the first certificate");
-    bool used = SSL_CTX_use_cert_and_key(context, certs.items[0]->x509, key->pkey, NULL, 1) == 1;
-    for (size_t i = 1; used && i < certs.count; i++)
-        used = SSL_CTX_add1_chain_cert(context, certs.items[i]->x509) == 1;
-    return used || assay_fail(error, ASSAY_ERR_UNSUPPORTED, "OpenSSL cannot use the certificates");
-}
-
 bool assay_proxy_set_challenge_identity(assay_proxy *proxy, const void *chain, size_t chain_size,
                                         const void *key, size_t key_size, assay_error *error)
 {
     struct assay_proxy_shared *shared = &proxy->shared;
     struct assay_arena arena = {.secret = true};
-    SSL_CTX *context = SSL_CTX_new(TLS_server_method());
-    bool made = context != NULL && SSL_CTX_set_min_proto_version(context, TLS1_3_VERSION) == 1
-                    ? use_identity(context, &arena, assay_bytes(chain, chain_size),
-                                   assay_bytes(key, key_size), error)
-                    : assay_no_memory(error);
+    struct assay_tls_identity identity;
+    SSL_CTX *context = NULL;
 
+    if (assay_tls_identity_read(&arena, assay_bytes(chain, chain_size), assay_bytes(key, key_size),
+                                &identity, error))
+        context = assay_tls_identity_serve(&identity, TLS1_3_VERSION, error);
     assay_arena_release(&arena);
-    if (made) {
-        SSL_CTX_set_mode(context,
-                         SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
-        SSL_CTX_clear_mode(context, SSL_MODE_AUTO_RETRY);
-        pthread_mutex_lock(&shared->lock);
-        SSL_CTX *old = shared->challenge_tls;
-        shared->challenge_tls = context;
-        pthread_mutex_unlock(&shared->lock);
-        context = old;
-    }
-    SSL_CTX_free(context);
-    return made;
+    if (context == NULL)
+        return false;
+    SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+    SSL_CTX_clear_mode(context, SSL_MODE_AUTO_RETRY);
+    pthread_mutex_lock(&shared->lock);
+    SSL_CTX *old = shared->challenge_tls;
+    shared->challenge_tls = context;
+    pthread_mutex_unlock(&shared->lock);
+    SSL_CTX_free(old);
+    return true;
 }

@@ -1,12 +1,10 @@
 #include "server/service/files.h"
 
-#include <openssl/err.h>
-#include <openssl/ssl.h>
 #include <stdlib.h>
 
 #include "base/error.h"
-#include "crypto/cert.h"
 #include "os/file.h"
+#include "tls/identity.h"
 
 static void free_policy(void *policy)
 {
@@ -27,43 +25,25 @@ assay_policy *assay_load_policy(const assay_server *service, struct assay_arena 
     return policy;
 }
 
-static bool use_identity(SSL_CTX *context, struct assay_certs chain, const struct assay_key *key)
-{
-    bool ok = chain.count > 0 &&
-              SSL_CTX_use_cert_and_key(context, chain.items[0]->x509, key->pkey, NULL, 1) == 1;
-
-    for (size_t i = 1; ok && i < chain.count; i++)
-        ok = SSL_CTX_add1_chain_cert(context, chain.items[i]->x509) == 1;
-    ERR_clear_error();
-    return ok;
-}
-
 static bool load_tls(const assay_server *service, struct assay_server_files *files,
                      assay_error *error)
 {
     const char *chain_path = service->settings[ASSAY_SERVER_TLS_CERT_FILE];
     const char *key_path = service->settings[ASSAY_SERVER_TLS_KEY_FILE];
     struct assay_bytes chain_file, key_file;
-    struct assay_certs chain = {0};
+    struct assay_tls_identity identity;
 
     if (chain_path == NULL)
         return true;
     if (!assay_load(&files->arena, chain_path, &chain_file, error) ||
         !assay_load(&files->arena, key_path, &key_file, error))
         return false;
-    if (!assay_certs_parse(&files->arena, chain_file, &chain, error))
-        return assay_fail_in(error, "%s", chain_path);
-    const struct assay_key *key = assay_key_read_private(&files->arena, key_file, error);
-    if (key == NULL)
-        return assay_fail_in(error, "%s", key_path);
-    files->tls = SSL_CTX_new(TLS_server_method());
-    if (files->tls == NULL || SSL_CTX_set_min_proto_version(files->tls, TLS1_2_VERSION) != 1 ||
-        SSL_CTX_set_cipher_list(files->tls, "ECDHE+AESGCM:ECDHE+CHACHA20") != 1)
-        return assay_no_memory(error);
+    if (!assay_tls_identity_read(&files->arena, chain_file, key_file, &identity, error) ||
+        (files->tls = assay_tls_identity_serve(&identity, TLS1_2_VERSION, error)) == NULL)
+        return assay_fail_in(error, "%s and %s", chain_path, key_path);
     SSL_CTX_set_options(files->tls, SSL_OP_NO_RENEGOTIATION);
-    return use_identity(files->tls, chain, key) ||
-           assay_fail(error, ASSAY_ERR_USAGE, "%s is not the key of the first certificate in %s",
-                      key_path, chain_path);
+    return SSL_CTX_set_cipher_list(files->tls, "ECDHE+AESGCM:ECDHE+CHACHA20") == 1 ||
+           assay_no_memory(error);
 }
 
 static bool fill(const assay_server *service, struct assay_server_files *files, assay_error *error)

@@ -301,7 +301,7 @@ def test_https_with_a_certificate_that_is_renewed(site, assay):
         with pytest.raises(ConnectionError):
             service.client.get("/healthz")
         cert.write_bytes(new_cert.read_bytes())
-        service.reload("not reloaded.*is not the key")
+        service.reload(f"not reloaded.*{key.name}: the private key is not that of")
         old.get("/healthz").expect(200)
         key.write_bytes(new_cert_key.read_bytes())
         service.reload("assay: reloaded")
