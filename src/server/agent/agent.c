@@ -6,7 +6,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "server/agent/connections.h"
-#include "server/agent/socket.h"
+#include "server/unix_socket.h"
 
 enum {
     MAX_ISSUER_SIZE = 256,

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/error.h"
+#include "server/unix_socket.h"
 
 #define UNIX_PREFIX "unix:"
 
@@ -19,15 +20,8 @@ const char *assay_unix_path(const char *address)
 
 static bool read_path(const char *path, struct assay_destination *out, assay_error *error)
 {
-    size_t length = strlen(path);
-
-    if (length == 0 || length >= sizeof(out->path.sun_path))
-        return assay_fail(error, ASSAY_ERR_USAGE, "a socket's path has 1 to %zu bytes, not %zu",
-                          sizeof(out->path.sun_path) - 1, length);
-    out->path.sun_family = AF_UNIX;
-    memcpy(out->path.sun_path, path, length + 1);
     out->authority = "localhost";
-    return true;
+    return assay_socket_set_path(&out->path, path, error);
 }
 
 static bool read_tcp(struct assay_arena *arena, struct assay_destination *out, assay_error *error)

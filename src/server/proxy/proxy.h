@@ -4,9 +4,9 @@
 
 #include <semaphore.h>
 
-#include "server/agent/socket.h"
 #include "server/proxy/health.h"
 #include "server/proxy/session.h"
+#include "server/unix_socket.h"
 
 struct assay_door {
     assay_proxy *proxy;

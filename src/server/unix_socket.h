@@ -1,6 +1,6 @@
-/* A listening Unix socket that is never open to more users than was asked. */
-#ifndef ASSAY_SERVER_AGENT_SOCKET_H
-#define ASSAY_SERVER_AGENT_SOCKET_H
+/* Unix sockets. One that listens is never open to more users than was asked. */
+#ifndef ASSAY_SERVER_UNIX_SOCKET_H
+#define ASSAY_SERVER_UNIX_SOCKET_H
 
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -14,6 +14,9 @@ struct assay_socket_file {
     struct sockaddr_un address;
     struct stat made; /* a mode of 0 until there is a file */
 };
+
+ASSAY_MUST_USE bool assay_socket_set_path(struct sockaddr_un *address, const char *path,
+                                          assay_error *error);
 
 /* A non-blocking listening socket, or -1. */
 ASSAY_MUST_USE int assay_socket_listen(struct assay_socket_file *file, const char *path,

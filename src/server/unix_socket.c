@@ -1,4 +1,4 @@
-#include "server/agent/socket.h"
+#include "server/unix_socket.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -59,7 +59,7 @@ static bool open_file(struct assay_socket_file *file, int fd, mode_t mode, gid_t
            assay_fail_errno(error, "cannot listen on %s", path);
 }
 
-static bool set_path(struct sockaddr_un *address, const char *path, assay_error *error)
+bool assay_socket_set_path(struct sockaddr_un *address, const char *path, assay_error *error)
 {
     size_t length = strlen(path);
 
@@ -74,7 +74,7 @@ static bool set_path(struct sockaddr_un *address, const char *path, assay_error 
 int assay_socket_listen(struct assay_socket_file *file, const char *path, mode_t mode, gid_t group,
                         assay_error *error)
 {
-    if (!set_path(&file->address, path, error) || !make_room(&file->address, error))
+    if (!assay_socket_set_path(&file->address, path, error) || !make_room(&file->address, error))
         return -1;
     int fd = new_socket();
     if (fd < 0) {
