@@ -34,10 +34,7 @@ struct assay_bytes assay_ra_tls_v2_nonce(struct assay_arena *arena,
 {
     const char *label = of_client ? "EXPORTER-privasys-ratls-attest-v2-client"
                                   : "EXPORTER-privasys-ratls-attest-v2";
-    struct assay_writer out = {0};
-    assay_write(&out, context);
-    assay_write(&out, assay_export(arena, exporter, label, context, CONTEXT_SIZE));
-    return assay_writer_keep(&out, arena);
+    return ASSAY_JOIN(arena, context, assay_export(arena, exporter, label, context, CONTEXT_SIZE));
 }
 
 static void set_text(assay_tls *tls, json_t *message, const char *key, const char *text)
@@ -132,7 +129,7 @@ static bool send_request(assay_tls *tls)
         state_of(tls)->server_context = assay_random(&tls->arena, CONTEXT_SIZE);
     json_t *request = new_message(tls, mode_of(tls));
     set_binary(tls, request, "leaf", ASSAY_ARRAY(tls->peer->key->id));
-    if (state_of(tls)->server_context.data != NULL)
+    if (is_challenged(tls))
         set_binary(tls, request, "context", state_of(tls)->server_context);
     return assay_carrier_send(tls, request);
 }
@@ -184,12 +181,6 @@ static bool make_certificate(assay_tls *tls)
            assay_tls_identity_use(&identity, tls->ssl, &tls->error);
 }
 
-static bool decline(assay_tls *tls, int status, const char *reason)
-{
-    assay_carrier_send_error(tls, status, reason);
-    return assay_tls_refuse(tls, "the client was turned away: %s", reason);
-}
-
 static bool read_request(assay_tls *tls)
 {
     const json_t *request = assay_carrier_read(tls);
@@ -198,17 +189,18 @@ static bool read_request(assay_tls *tls)
     if (assay_json_is(request, "mode", "challenge")) {
         state_of(tls)->server_context = assay_json_base64(&tls->arena, request, "context");
         if (state_of(tls)->server_context.size != CONTEXT_SIZE)
-            return decline(tls, 400, "the context must be 32 bytes");
+            return assay_carrier_decline(tls, 400, "the context must be 32 bytes");
     } else if (!assay_json_is(request, "mode", "deterministic")) {
-        return decline(tls, 400, "the mode must be challenge or deterministic");
+        return assay_carrier_decline(tls, 400, "the mode must be challenge or deterministic");
     }
     if (!assay_equal(assay_json_base64(&tls->arena, request, "leaf"),
                      ASSAY_ARRAY(tls->config->identity.key->id)))
-        return decline(tls, 404, "the leaf is not this connection's");
+        return assay_carrier_decline(tls, 404, "the leaf is not this connection's");
     if (tls->config->verifier == NULL)
         return true;
     state_of(tls)->client_context = assay_random(&tls->arena, CONTEXT_SIZE);
-    return tls->peer != NULL || decline(tls, 403, "a client needs a certificate and evidence");
+    return tls->peer != NULL ||
+           assay_carrier_decline(tls, 403, "a client needs a certificate and evidence");
 }
 
 static bool send_response(assay_tls *tls)
@@ -231,7 +223,7 @@ static bool verify_client(assay_tls *tls)
     if (!assay_json_is(message, "mode", "present") ||
         !assay_equal(assay_json_base64(&tls->arena, message, "context"),
                      state_of(tls)->client_context))
-        return decline(tls, 400, "evidence for the client_context must come next");
+        return assay_carrier_decline(tls, 400, "evidence for the client_context must come next");
     take_evidence(tls, message, state_of(tls)->client_context);
     if (assay_tls_verify_peer(tls))
         return assay_carrier_send(tls, NULL);

@@ -5,6 +5,8 @@
 #include "codec/http.h"
 #include "tls/connection.h"
 
+#define ASSAY_RA_TLS_V2_PATH "/__privasys/attest"
+
 /* Whether it uses frames instead of HTTP. */
 bool assay_ra_tls_v2_is_raw(const struct assay_tls_protocol *protocol);
 
@@ -13,15 +15,14 @@ struct assay_bytes assay_ra_tls_v2_nonce(struct assay_arena *arena,
                                          const struct assay_exporter *exporter,
                                          struct assay_bytes context, bool of_client);
 
-/* Whether this is the request that the exchange begins with. */
-bool assay_ra_tls_v2_asks(const struct assay_http_head *head);
-
 /* The protocol's state begins with the `struct assay_http_scan` that this uses. */
 assay_tls_framing assay_carrier_framing;
 
 /* A client's request or a server's answer. NULL is the answer that says only "accepted". */
 ASSAY_MUST_USE bool assay_carrier_send(assay_tls *tls, const json_t *message);
 void assay_carrier_send_error(assay_tls *tls, int status, const char *reason);
+/* Sends that error, and refuses the client for the same reason. */
+ASSAY_MUST_USE bool assay_carrier_decline(assay_tls *tls, int status, const char *reason);
 
 /* The object in `tls->message`, of version 2 and no error. A server answers what it refuses. */
 ASSAY_MUST_USE const json_t *assay_carrier_read(assay_tls *tls);

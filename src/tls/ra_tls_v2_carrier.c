@@ -2,7 +2,6 @@
 
 #include "tls/ra_tls_v2.h"
 
-#define PATH "/__privasys/attest"
 #define ACCEPTED ASSAY_LITERAL("{\"v\":2}")
 
 enum {
@@ -37,7 +36,7 @@ static void write_first_lines(assay_tls *tls, int status)
     }
     const char *host = tls->host != NULL ? tls->host : "";
     bool is_ipv6 = strchr(host, ':') != NULL;
-    assay_write_format(&tls->output, "POST " PATH " HTTP/1.1\r\nHost: %s%s%s\r\n",
+    assay_write_format(&tls->output, "POST " ASSAY_RA_TLS_V2_PATH " HTTP/1.1\r\nHost: %s%s%s\r\n",
                        is_ipv6 ? "[" : "", host, is_ipv6 ? "]" : "");
 }
 
@@ -75,13 +74,20 @@ void assay_carrier_send_error(assay_tls *tls, int status, const char *reason)
     write_body(tls, status, assay_json_dump(&tls->arena, message, JSON_COMPACT));
 }
 
+bool assay_carrier_decline(assay_tls *tls, int status, const char *reason)
+{
+    assay_carrier_send_error(tls, status, reason);
+    return assay_tls_refuse(tls, "the client was turned away: %s", reason);
+}
+
 /* A frame has no head, and is given the one that HTTP would have had. */
 static struct assay_bytes body_of(assay_tls *tls, struct assay_http_head *head)
 {
     struct assay_bytes body;
 
-    *head = (struct assay_http_head){
-        .method = ASSAY_LITERAL("POST"), .target = ASSAY_LITERAL(PATH), .status = 200};
+    *head = (struct assay_http_head){.method = ASSAY_LITERAL("POST"),
+                                     .target = ASSAY_LITERAL(ASSAY_RA_TLS_V2_PATH),
+                                     .status = 200};
     if (assay_ra_tls_v2_is_raw(tls->config->protocol))
         return assay_slice_from(tls->message, LENGTH_SIZE);
     if (!assay_http_read(&tls->arena, expected_kind(tls), tls->message, head, &body, NULL))
@@ -94,21 +100,14 @@ static bool is_version_2(const json_t *message)
     return json_integer_value(json_object_get(message, "v")) == 2;
 }
 
-bool assay_ra_tls_v2_asks(const struct assay_http_head *head)
-{
-    return assay_equal(head->method, ASSAY_LITERAL("POST")) &&
-           assay_equal(head->target, ASSAY_LITERAL(PATH));
-}
-
 static bool check_request(assay_tls *tls, const struct assay_http_head *head, const json_t *message)
 {
-    bool is_post = assay_ra_tls_v2_asks(head);
-    if (is_post && is_version_2(message))
-        return true;
-    const char *reason =
-        is_post ? "the request must be JSON of version 2" : "the first request must be POST " PATH;
-    assay_carrier_send_error(tls, is_post ? 400 : 405, reason);
-    return assay_tls_refuse(tls, "the client was turned away: %s", reason);
+    if (!assay_equal(head->method, ASSAY_LITERAL("POST")) ||
+        !assay_equal(head->target, ASSAY_LITERAL(ASSAY_RA_TLS_V2_PATH)))
+        return assay_carrier_decline(tls, 405,
+                                     "the first request must be POST " ASSAY_RA_TLS_V2_PATH);
+    return is_version_2(message) ||
+           assay_carrier_decline(tls, 400, "the request must be JSON of version 2");
 }
 
 static bool check_answer(assay_tls *tls, const struct assay_http_head *head, const json_t *message)

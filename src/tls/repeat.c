@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "tls/ra_tls_v2.h"
+
 bool assay_tls_can_repeat(const assay_tls_config *config)
 {
     return config->is_server && (strcmp(config->protocol->name, "ra-tls-v2") == 0 ||

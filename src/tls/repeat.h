@@ -4,8 +4,6 @@
 
 #include "tls/connection.h"
 
-#define ASSAY_RA_TLS_V2_PATH "/__privasys/attest"
-
 /* Whether `config` is that of a server whose exchange is an HTTP request. */
 bool assay_tls_can_repeat(const assay_tls_config *config);
 
