@@ -90,7 +90,8 @@ int main(void)
         bench_require(ends[i].client != NULL && ends[i].server != NULL, "setting up", &error);
         assay_tls_config_insecure_accept_warnings(ends[i].client);
     }
-    assay_tls_config_set_max_age(ends[ATLS].client, 0);
+    bench_require(assay_tls_config_set_limit(ends[ATLS].client, "max-age", 0, &error), "setting up",
+                  &error);
     bench_compare("One connection, simulated TDX quote included", cases, ASSAY_COUNT(cases), ends);
 
     for (size_t i = 0; i < PROTOCOL_COUNT; i++) {

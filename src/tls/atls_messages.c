@@ -44,11 +44,8 @@ static struct assay_bytes instance_of(struct assay_arena *arena, struct assay_by
 
 struct assay_bytes assay_atls_next_key(struct assay_arena *arena, struct assay_bytes key)
 {
-    struct assay_writer out = {0};
-
-    assay_write(&out, assay_slice(key, 0, HALF_KEY_SIZE));
-    assay_write(&out, assay_random(arena, HALF_KEY_SIZE));
-    return assay_writer_keep(&out, arena);
+    return ASSAY_JOIN(arena, assay_slice(key, 0, HALF_KEY_SIZE),
+                      assay_random(arena, HALF_KEY_SIZE));
 }
 
 static struct assay_bytes tag_of(struct assay_arena *arena, struct assay_bytes key,
@@ -60,12 +57,8 @@ static struct assay_bytes tag_of(struct assay_arena *arena, struct assay_bytes k
 struct assay_bytes assay_atls_ticket(struct assay_arena *arena, struct assay_bytes key,
                                      struct assay_bytes evidence_digest)
 {
-    struct assay_writer out = {0};
-
-    assay_write(&out, instance_of(arena, key));
-    assay_write(&out, evidence_digest);
-    assay_write(&out, tag_of(arena, key, evidence_digest));
-    return assay_writer_keep(&out, arena);
+    return ASSAY_JOIN(arena, instance_of(arena, key), evidence_digest,
+                      tag_of(arena, key, evidence_digest));
 }
 
 struct assay_bytes assay_atls_ticket_instance(struct assay_bytes ticket)

@@ -210,11 +210,7 @@ bool assay_ea_make(struct assay_arena *arena, const struct assay_exporter *expor
     struct assay_bytes verify = make_message(arena, CERTIFICATE_VERIFY, &body);
     assay_write(&body, finished_mac(arena, &keys, request->message, certificate, verify));
 
-    struct assay_writer all = {0};
-    assay_write(&all, certificate);
-    assay_write(&all, verify);
-    assay_write(&all, make_message(arena, FINISHED, &body));
-    *out = assay_writer_keep(&all, arena);
+    *out = ASSAY_JOIN(arena, certificate, verify, make_message(arena, FINISHED, &body));
     return out->data != NULL ||
            assay_fail(error, ASSAY_ERR_INTERNAL, "cannot make an authenticator");
 }

@@ -98,15 +98,11 @@ bool assay_tls_share_challenge(assay_tls_config *config, struct assay_arena *are
     const struct assay_share share = {ASSAY_FOR_CHALLENGE, nonce};
     struct assay_tls_place place = {.fd = -1};
     struct assay_tls_portion portion;
-    struct assay_writer file = {0};
 
     assay_tls_set_share(arena, &place, &share);
     bool taken = assay_tls_take_share(config, arena, &place, share, &portion, error);
-    if (taken) {
-        assay_write(&file, portion.start);
-        assay_write(&file, portion.rest);
-        *out = assay_writer_keep(&file, arena);
-    }
+    if (taken)
+        *out = ASSAY_JOIN(arena, portion.start, portion.rest);
     assay_tls_release_collection(&place);
     return taken && (!arena->failed || assay_no_memory(error));
 }

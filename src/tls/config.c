@@ -86,7 +86,7 @@ static assay_tls_config *new_config(const char *name, bool is_server, assay_erro
     config->arena.secret = true;
     config->protocol = protocol;
     config->is_server = is_server;
-    assay_tls_config_set_max_age(config, limits[0].usual);
+    config->max_age_ms = (int64_t)limits[0].usual * 1000;
     assay_tls_queue_init(&config->queue);
     assay_tls_memory_init(&config->memory);
     if (make_context(config, error))
@@ -187,18 +187,13 @@ void assay_tls_config_set_time(assay_tls_config *config, int64_t time)
     config->time = time;
 }
 
-void assay_tls_config_set_max_age(assay_tls_config *config, unsigned seconds)
-{
-    config->max_age_ms = (int64_t)seconds * 1000;
-}
-
 bool assay_tls_config_set_limit(assay_tls_config *config, const char *name, uint64_t value,
                                 assay_error *error)
 {
     unsigned seconds = 0;
     if (!assay_set_limit(limits, &seconds, name, value, error))
         return false;
-    assay_tls_config_set_max_age(config, seconds);
+    config->max_age_ms = (int64_t)seconds * 1000;
     return true;
 }
 

@@ -131,8 +131,6 @@ struct assay_tls {
     struct assay_bytes own_evidence_digest;
 };
 
-void assay_tls_config_set_max_age(assay_tls_config *config, unsigned seconds);
-
 /* Only these two set `peer_passed`. The first verifies `tls->claim`, which is slow. */
 ASSAY_MUST_USE bool assay_tls_verify_peer(assay_tls *tls);
 /* For a peer that has proved to be the one of `earlier`, which was recalled. */

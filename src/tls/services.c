@@ -213,8 +213,7 @@ static bool verify_key(assay_tls *tls)
                             "the gateway's reply has no model server, though a model was named");
 }
 
-/* Fetching collateral can outlast a server's patience. The caller must not lose a request to that.
- */
+/* Fetching collateral can outlast a server's patience, and no request must be lost to that. */
 static bool check_still_open(assay_tls *tls)
 {
     return (!state_of(tls)->closes && poll(&(struct pollfd){tls->fd, POLLRDHUP}, 1, 0) == 0) ||

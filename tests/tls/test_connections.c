@@ -471,7 +471,7 @@ static void evidence_is_judged_at_the_time_that_is_set(void **state)
     (void)state;
     struct test_machine machine = test_machine("tdx", "0", NULL);
     assay_tls_config *client = test_client(NULL, &machine), *server = test_server(NULL, &machine);
-    assay_tls_config_set_max_age(client, 0);
+    assert_true(assay_tls_config_set_limit(client, "max-age", 0, NULL));
     assay_tls_config_set_time(client, time(NULL) + ASSAY_HOUR);
     assert_talk(client, server);
     assay_tls_config_set_time(client, time(NULL) + 900 * ASSAY_DAY);

@@ -5,8 +5,7 @@
 #include "server/proxy/head.h"
 
 enum {
-    /* A client of a protocol in which the server speaks first says nothing, and should learn soon.
-     */
+    /* Short, since the client may be waiting for its server to speak first. */
     REQUEST_WAIT_MS = 2000,
     DRAINING_LINGER_MS = 1000,
 };

@@ -54,38 +54,33 @@ static void on_dialled(void *context, const struct assay_attempt_outcome *outcom
 }
 
 /* Only atls can attest again without troubling the server's hardware. */
-static bool must_attest(struct assay_health *health, int64_t youngest_ms)
+static bool attests_cheaply(struct assay_proxy_shared *shared)
 {
-    struct assay_proxy_shared *shared = health->shard->shared;
     struct assay_setup *setup = assay_setup_hold(shared);
     bool is_cheap = assay_setup_speaks(setup, "atls");
 
     assay_setup_drop(setup);
-    return !shared->is_server && (is_cheap || health->trust.generation != shared->generation ||
-                                  assay_uptime_ms() - health->trust.since_ms >= youngest_ms);
+    return is_cheap;
 }
 
 static void probe_servers(struct assay_health *health, int64_t now)
 {
-    const struct assay_proxy_shared *shared = health->shard->shared;
+    struct assay_proxy_shared *shared = health->shard->shared;
     int64_t youngest_ms = assay_limit_ms(shared, ASSAY_PROXY_MAX_AGE) * 8 / 10;
 
     if (health->dial.attempt != NULL || now - health->dialled_ms < BETWEEN_DIALS_MS)
         return;
-    bool is_attested = must_attest(health, youngest_ms);
-    bool needs_evidence = is_attested && (health->trust.generation != shared->generation ||
-                                          now - health->trust.since_ms >= youngest_ms);
+    bool needs_evidence = !shared->is_server && (health->trust.generation != shared->generation ||
+                                                 now - health->trust.since_ms >= youngest_ms);
     struct assay_attempt_plan plan = {
         .shard = health->shard,
-        .is_attested = is_attested,
+        .is_attested = needs_evidence || (!shared->is_server && attests_cheaply(shared)),
         .is_probe = true,
         .seconds = needs_evidence ? shared->limits[ASSAY_PROXY_TIMEOUT] : CONNECT_SECONDS,
-        .youngest_ms = youngest_ms + BETWEEN_DIALS_MS,
+        .youngest_ms = needs_evidence ? youngest_ms : youngest_ms + BETWEEN_DIALS_MS,
         .done = on_dialled,
         .context = health,
     };
-    if (needs_evidence)
-        plan.youngest_ms = youngest_ms;
     if (!assay_dial_start(&health->dial, plan))
         report_server(health, "out of memory");
 }

@@ -12,8 +12,7 @@ struct assay_receipts {
     struct assay_receipt_signer signer; /* a server's; it has no key if it cannot sign */
 };
 
-/* For a client that has this evidence. It borrows from `config`, and has no key without a digest.
- */
+/* For a client that has this evidence. It borrows the key, or has none without a digest. */
 struct assay_receipt_signer assay_signer_for(const assay_tls_config *config,
                                              struct assay_bytes evidence_digest);
 

@@ -106,8 +106,7 @@ struct assay_session {
 void assay_session_accept(struct assay_shard *shard, int fd, const struct sockaddr *peer,
                           enum assay_door_kind door);
 
-/* Lets go of the server's end, and of what it has said that is not cleared. It frees nothing else.
- */
+/* Lets go of the server's end and of its bytes that are not cleared. The session stays. */
 void assay_session_drop_server(struct assay_session *session);
 
 /* For a session that has no server, or none that is trusted: finds one, and relays. */

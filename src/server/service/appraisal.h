@@ -17,7 +17,7 @@ enum assay_nonce_source {
 assay_result *assay_appraise_request(struct assay_exchange *x, assay_request *request,
                                      assay_policy *policy, enum assay_nonce_source source);
 
-/* A request for one file. It lasts as the exchange does. NULL once the failure is answered. */
+/* A request for one file. It lasts until the route returns. */
 assay_request *assay_request_for(struct assay_exchange *x, struct assay_bytes evidence,
                                  struct assay_bytes nonce);
 

@@ -41,8 +41,7 @@ static const char *kept_key(const assay_server *service, struct assay_arena *are
                         "nowhere to keep a signing key. Give --key, or set XDG_STATE_HOME");
         return NULL;
     }
-    /* Other readers of EAR ignore the mark of simulation, so only the key can keep the two apart.
-     */
+    /* Other readers of EAR ignore the mark of simulation, so only the key keeps the two apart. */
     const char *path = assay_format(arena, "%s/%sservice-key.pem", folder,
                                     service->verifier->simulated ? "simulated-" : "");
     if (access(path, F_OK) == 0)

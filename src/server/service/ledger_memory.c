@@ -5,7 +5,6 @@
 
 #include "base/error.h"
 #include "base/writer.h"
-#include "collateral/fetcher.h"
 #include "os/clock.h"
 #include "server/service/ledger.h"
 

@@ -9,15 +9,14 @@
 #include "base/encoding.h"
 #include "base/error.h"
 #include "base/reader.h"
-#include "collateral/fetcher.h"
 #include "os/clock.h"
 #include "os/environment.h"
 
 enum {
     DEFAULT_PORT = 6379,
     TIMEOUT_SECONDS = 1,
-    REST_MILLISECONDS =
-        200, /* after a failure, so that workers do not all wait for a dead server */
+    /* After a failure, so that workers do not all wait for a dead server. */
+    REST_MILLISECONDS = 200,
 };
 
 struct link {

@@ -1,7 +1,6 @@
 /* Setting up, starting, reloading and stopping. */
 #include "server/service/service.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
@@ -12,7 +11,6 @@
 #include "base/named_limit.h"
 #include "base/text.h"
 #include "base/time.h"
-#include "collateral/fetcher.h"
 #include "os/clock.h"
 #include "server/service/files.h"
 #include "server/service/front.h"
