@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "base/reader.h"
+#include "base/writer.h"
 #include "measure/boot.h"
 #include "measure/ovmf.h"
 
@@ -35,12 +36,6 @@ uint64_t assay_low_memory(uint64_t memory)
     return memory < 0xB0000000 ? memory : 0x80000000;
 }
 
-static void put(uint8_t *header, size_t offset, size_t width, uint64_t value)
-{
-    for (size_t i = 0; i < width; i++)
-        header[offset + i] = (uint8_t)(value >> 8 * i);
-}
-
 static bool patch_video_mode(const struct assay_measuring *job, uint8_t *header)
 {
     static const char *const names[] = {"normal", "ext", "ask"};
@@ -53,11 +48,11 @@ static bool patch_video_mode(const struct assay_measuring *job, uint8_t *header)
     mode += strlen("vga=");
     for (size_t i = 0; i < ASSAY_COUNT(names); i++) {
         if (strncmp(mode, names[i], strlen(names[i])) == 0) {
-            put(header, VID_MODE, 2, 0xFFFF - i);
+            assay_put_le(header + VID_MODE, 2, 0xFFFF - i);
             return true;
         }
     }
-    put(header, VID_MODE, 2, strtoul(mode, &end, 0));
+    assay_put_le(header + VID_MODE, 2, strtoul(mode, &end, 0));
     return (end != mode && (*end == 0 || *end == ' ')) ||
            assay_measure_usage(job, "QEMU does not start with this vga= on the command line");
 }
@@ -78,8 +73,9 @@ static bool patch_initrd(const struct assay_measuring *job, struct assay_bytes k
         top = assay_le_at(kernel, INITRD_ADDR_MAX, 4);
     if (initrd.bytes.size >= top)
         return assay_measure_usage(job, "%s does not fit in the machine's low memory", initrd.name);
-    put(header, RAMDISK_IMAGE, 4, (top - initrd.bytes.size) / ASSAY_PAGE_SIZE * ASSAY_PAGE_SIZE);
-    put(header, RAMDISK_SIZE, 4, initrd.bytes.size);
+    assay_put_le(header + RAMDISK_IMAGE, 4,
+                 (top - initrd.bytes.size) / ASSAY_PAGE_SIZE * ASSAY_PAGE_SIZE);
+    assay_put_le(header + RAMDISK_SIZE, 4, initrd.bytes.size);
     return true;
 }
 
@@ -92,10 +88,10 @@ static bool patch_linux(const struct assay_measuring *job, struct assay_bytes ke
         return assay_fail(job->error, ASSAY_ERR_UNSUPPORTED,
                           "%s is not a bzImage with boot protocol 2.12 or later",
                           job->image->files[ASSAY_IMAGE_KERNEL].name);
-    put(header, TYPE_OF_LOADER, 1, 0xB0);
-    put(header, LOADFLAGS, 1, flags | CAN_USE_HEAP);
-    put(header, HEAP_END_PTR, 2, 0xFE00);
-    put(header, CMD_LINE_PTR, 4, 0x20000);
+    assay_put_le(header + TYPE_OF_LOADER, 1, 0xB0);
+    assay_put_le(header + LOADFLAGS, 1, flags | CAN_USE_HEAP);
+    assay_put_le(header + HEAP_END_PTR, 2, 0xFE00);
+    assay_put_le(header + CMD_LINE_PTR, 4, 0x20000);
     return patch_video_mode(job, header) && patch_initrd(job, kernel, header);
 }
 
@@ -107,8 +103,9 @@ static bool patch_other(const struct assay_measuring *job, uint8_t *header)
 {
     if (job->image->files[ASSAY_IMAGE_INITRD].bytes.data != NULL)
         return assay_measure_usage(job, "QEMU loads an initrd only for a kernel that is a bzImage");
-    put(header, OLD_CMDLINE_MAGIC, 2, 0xA33F);
-    put(header, OLD_CMDLINE_OFFSET, 2, 0xA000 - (job->image->cmdline.size + 16) / 16 * 16);
+    assay_put_le(header + OLD_CMDLINE_MAGIC, 2, 0xA33F);
+    assay_put_le(header + OLD_CMDLINE_OFFSET, 2,
+                 0xA000 - (job->image->cmdline.size + 16) / 16 * 16);
     return patch_video_mode(job, header);
 }
 

@@ -1,5 +1,4 @@
 /* A measurement as text, as JSON and as a policy. */
-#include "base/encoding.h"
 #include "base/error.h"
 #include "base/text.h"
 #include "base/writer.h"
@@ -28,13 +27,8 @@ static void write_text(struct assay_arena *arena, struct assay_writer *out,
 
     for (const struct assay_expected *reg = measurement->registers; reg != NULL; reg = reg->next)
         assay_write_format(out, "%-24s %s\n", reg->claim, reg->hex != NULL ? reg->hex : "(open)");
-    json_object_foreach (measurement->facts, name, fact) {
-        const struct assay_bytes text = json_is_string(fact)
-                                            ? assay_json_bytes(fact)
-                                            : assay_json_dump(arena, fact, JSON_ENCODE_ANY);
-
-        assay_write_format(out, "%-24s %s\n", name, assay_printable(arena, text));
-    }
+    json_object_foreach (measurement->facts, name, fact)
+        assay_write_format(out, "%-24s %s\n", name, assay_json_shown(arena, fact));
     write_notes(out, measurement, "Note: ");
     if (measurement->difference != NULL)
         assay_write_format(out, "Differs: %s.\n", measurement->difference);

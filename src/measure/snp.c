@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/error.h"
+#include "base/writer.h"
 #include "measure/measurement.h"
 
 #define TABLE_GUID "\x06\xd6\x38\x94\x22\x4f\xc9\x4c\xb4\x79\xa7\x93\xd4\x11\xfd\x21"
@@ -39,12 +40,6 @@ struct page_hash {
     uint8_t bytes[ASSAY_SHA384_SIZE];
 };
 
-static void put(uint8_t *page, size_t offset, size_t width, uint64_t value)
-{
-    for (size_t i = 0; i < width; i++)
-        page[offset + i] = (uint8_t)(value >> 8 * i);
-}
-
 static struct page_hash hash_page(struct assay_launch_digest *digest, const uint8_t *page)
 {
     struct page_hash hash = {0};
@@ -60,7 +55,7 @@ static void add_page(struct assay_launch_digest *digest, enum page_type type, ui
 {
     uint8_t fields[16] = {0x70, 0, (uint8_t)type};
 
-    put(fields, 8, 8, address);
+    assay_put_le(fields + 8, 8, address);
     digest->failed |= !assay_hash_into(
         ASSAY_SHA384,
         ASSAY_PIECES(ASSAY_ARRAY(digest->bytes), ASSAY_ARRAY(contents.bytes), ASSAY_ARRAY(fields)),
@@ -92,11 +87,11 @@ static void add_hashes_page(struct assay_launch_digest *digest,
     size_t at = launch->metadata->hashes_address % ASSAY_PAGE_SIZE;
 
     memcpy(page + at, table_guid, GUID_SIZE);
-    put(page, at + GUID_SIZE, 2, HASHES_TABLE_SIZE);
+    assay_put_le(page + at + GUID_SIZE, 2, HASHES_TABLE_SIZE);
     at += GUID_SIZE + 2;
     for (size_t i = 0; i < ASSAY_COUNT(guids); i++, at += HASH_ENTRY_SIZE) {
         memcpy(page + at, guids[i], GUID_SIZE);
-        put(page, at + GUID_SIZE, 2, HASH_ENTRY_SIZE);
+        assay_put_le(page + at + GUID_SIZE, 2, HASH_ENTRY_SIZE);
         memcpy(page + at + GUID_SIZE + 2, launch->kernel_hashes[i].data, ASSAY_SHA256_SIZE);
     }
     add_page(digest, PAGE_NORMAL, address, hash_page(digest, page));
@@ -141,24 +136,25 @@ static struct page_hash hash_vmsa(struct assay_launch_digest *digest,
     uint8_t page[ASSAY_PAGE_SIZE] = {0};
 
     for (size_t i = 0; i < ASSAY_COUNT(segment_attributes); i++) {
-        put(page, 16 * i + 2, 2, segment_attributes[i]);
-        put(page, 16 * i + 4, 4, 0xFFFF); /* the limit */
+        assay_put_le(page + 16 * i + 2, 2, segment_attributes[i]);
+        assay_put_le(page + 16 * i + 4, 4, 0xFFFF); /* the limit */
     }
-    put(page, 0x010, 2, 0xF000);             /* the selector of CS */
-    put(page, 0x018, 8, start & 0xFFFF0000); /* its base */
-    put(page, 0x0D0, 8, 0x1000);             /* EFER */
-    put(page, 0x148, 8, 0x40);               /* CR4 */
-    put(page, 0x158, 8, 0x10);               /* CR0 */
-    put(page, 0x160, 8, 0x400);              /* DR7 */
-    put(page, 0x168, 8, 0xFFFF0FF0);         /* DR6 */
-    put(page, 0x170, 8, 2);                  /* RFLAGS */
-    put(page, 0x178, 8, start & 0xFFFF);     /* RIP */
-    put(page, 0x268, 8, launch->vmm == ASSAY_VMM_GCE ? 0x70106 : 0x0007040600070406); /* PAT */
-    put(page, 0x310, 8, qemu ? launch->cpu_signature : 0x600);                        /* RDX */
-    put(page, 0x3B0, 8, launch->guest_features);
-    put(page, 0x3E8, 8, 1);                 /* XCR0 */
-    put(page, 0x408, 4, qemu ? 0x1F80 : 0); /* MXCSR */
-    put(page, 0x410, 2, qemu ? 0x37F : 0);  /* FCW */
+    assay_put_le(page + 0x010, 2, 0xF000);             /* the selector of CS */
+    assay_put_le(page + 0x018, 8, start & 0xFFFF0000); /* its base */
+    assay_put_le(page + 0x0D0, 8, 0x1000);             /* EFER */
+    assay_put_le(page + 0x148, 8, 0x40);               /* CR4 */
+    assay_put_le(page + 0x158, 8, 0x10);               /* CR0 */
+    assay_put_le(page + 0x160, 8, 0x400);              /* DR7 */
+    assay_put_le(page + 0x168, 8, 0xFFFF0FF0);         /* DR6 */
+    assay_put_le(page + 0x170, 8, 2);                  /* RFLAGS */
+    assay_put_le(page + 0x178, 8, start & 0xFFFF);     /* RIP */
+    assay_put_le(page + 0x268, 8,
+                 launch->vmm == ASSAY_VMM_GCE ? 0x70106 : 0x0007040600070406); /* PAT */
+    assay_put_le(page + 0x310, 8, qemu ? launch->cpu_signature : 0x600);       /* RDX */
+    assay_put_le(page + 0x3B0, 8, launch->guest_features);
+    assay_put_le(page + 0x3E8, 8, 1);                 /* XCR0 */
+    assay_put_le(page + 0x408, 4, qemu ? 0x1F80 : 0); /* MXCSR */
+    assay_put_le(page + 0x410, 2, qemu ? 0x37F : 0);  /* FCW */
     return hash_page(digest, page);
 }
 

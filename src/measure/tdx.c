@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "base/error.h"
+#include "base/writer.h"
 #include "evidence/eventlog/claims.h"
 #include "measure/boot.h"
 #include "measure/rtmr0.h"
@@ -20,8 +21,7 @@ static bool add_record(EVP_MD_CTX *hash, const char *operation, uint64_t address
     uint8_t record[RECORD_SIZE] = {0};
 
     memcpy(record, operation, strlen(operation) + 1);
-    for (size_t i = 0; i < sizeof(address); i++)
-        record[ADDRESS_AT + i] = (uint8_t)(address >> 8 * i);
+    assay_put_le(record + ADDRESS_AT, sizeof(address), address);
     return EVP_DigestUpdate(hash, record, sizeof(record)) == 1;
 }
 

@@ -183,12 +183,6 @@ void assay_need_publication(struct assay_result *result, const struct assay_publ
                            });
 }
 
-static void set_text(struct assay_arena *arena, json_t *object, const char *key, const char *text)
-{
-    if (text != NULL)
-        assay_json_set(arena, object, key, assay_json_string(assay_string_bytes(text)));
-}
-
 const char *assay_cite_release(struct assay_result *result, const struct assay_publisher *publisher,
                                const struct assay_signed_release *release)
 {
@@ -201,11 +195,11 @@ const char *assay_cite_release(struct assay_result *result, const struct assay_p
                      release->version != NULL ? release->version : "that the machine runs");
 
     release->part->taken = true;
-    set_text(arena, entry, "publisher", publisher->name);
-    set_text(arena, entry, "version", release->version);
-    set_text(arena, entry, "created", created);
+    assay_json_set_text(arena, entry, "publisher", publisher->name);
+    assay_json_set_text(arena, entry, "version", release->version);
+    assay_json_set_text(arena, entry, "created", created);
     assay_signature_describe(arena, facts, entry);
-    set_text(arena, entry, "commit", release->commit);
+    assay_json_set_text(arena, entry, "commit", release->commit);
     assay_json_append(arena, assay_json_array_in(arena, result->machine.members, "assay_releases"),
                       json_incref(entry));
 

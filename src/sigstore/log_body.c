@@ -77,9 +77,9 @@ static bool same_content(const struct assay_signature_run *run, const struct kin
 {
     const json_t *digest = at(spec, kind->digest);
     const enum assay_hash hash = assay_sigstore_hash(assay_json_text(digest, "algorithm"));
-    const struct assay_bytes logged =
-        kind->is_rekor_2 ? base64_at(run->arena, digest, "digest")
-                         : assay_from_hex(run->arena, assay_json_bytes(at(digest, "value")));
+    const struct assay_bytes logged = kind->is_rekor_2
+                                          ? base64_at(run->arena, digest, "digest")
+                                          : assay_json_from_hex(run->arena, digest, "value");
 
     if (kind->of_payload)
         return assay_hashes_to(hash, run->bundle->payload, logged);

@@ -216,9 +216,8 @@ static const json_t *listed_in(struct walk *walk, const json_t *parent, const ch
 static const json_t *target_in(struct walk *walk, const json_t *targets)
 {
     const json_t *listed = json_object_get(field(targets, "targets"), TARGET);
-    const struct assay_bytes digest = assay_from_hex(
-        walk->arena,
-        assay_json_bytes(json_object_get(json_object_get(listed, "hashes"), "sha256")));
+    const struct assay_bytes digest =
+        assay_json_from_hex(walk->arena, json_object_get(listed, "hashes"), "sha256");
     const char *complaint = "is missing";
 
     if (digest.size != ASSAY_SHA256_SIZE) {

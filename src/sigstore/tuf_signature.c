@@ -134,7 +134,7 @@ static struct assay_bytes signature_by(struct assay_arena *arena, const json_t *
     for (size_t i = 0; i < json_array_size(signatures); i++) {
         const json_t *entry = json_array_get(signatures, i);
         if (assay_json_is(entry, "keyid", key_id))
-            return assay_from_hex(arena, assay_json_bytes(json_object_get(entry, "sig")));
+            return assay_json_from_hex(arena, entry, "sig");
     }
     return ASSAY_NO_BYTES;
 }

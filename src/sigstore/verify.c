@@ -316,8 +316,8 @@ bool assay_sigstore_verify(struct assay_submod *submod, const struct assay_sigst
     return true;
 }
 
-static void set_text(struct assay_arena *arena, json_t *out, const char *key,
-                     struct assay_bytes text)
+static void set_if_present(struct assay_arena *arena, json_t *out, const char *key,
+                           struct assay_bytes text)
 {
     if (text.data != NULL)
         assay_json_set(arena, out, key, assay_json_string(text));
@@ -326,16 +326,16 @@ static void set_text(struct assay_arena *arena, json_t *out, const char *key,
 void assay_signature_describe(struct assay_arena *arena, const struct assay_signature_facts *facts,
                               json_t *out)
 {
-    set_text(arena, out, "signer", assay_string_bytes(facts->signer));
-    set_text(arena, out, "issuer", facts->identity.issuer);
-    set_text(arena, out, "repository", facts->identity.repository);
-    set_text(arena, out, "commit", facts->identity.commit);
-    set_text(arena, out, "tag", facts->identity.tag);
-    set_text(arena, out, "predicate_type",
-             assay_json_bytes(json_object_get(facts->statement, "predicateType")));
+    assay_json_set_text(arena, out, "signer", facts->signer);
+    set_if_present(arena, out, "issuer", facts->identity.issuer);
+    set_if_present(arena, out, "repository", facts->identity.repository);
+    set_if_present(arena, out, "commit", facts->identity.commit);
+    set_if_present(arena, out, "tag", facts->identity.tag);
+    set_if_present(arena, out, "predicate_type",
+                   assay_json_bytes(json_object_get(facts->statement, "predicateType")));
     if (facts->time != 0)
-        set_text(arena, out, "signed_at", assay_string_bytes(assay_time_text(arena, facts->time)));
-    set_text(arena, out, "log", assay_string_bytes(facts->log));
+        assay_json_set_text(arena, out, "signed_at", assay_time_text(arena, facts->time));
+    assay_json_set_text(arena, out, "log", facts->log);
     if (facts->log != NULL)
         assay_json_set(arena, out, "log_index", json_integer((json_int_t)facts->log_index));
 }

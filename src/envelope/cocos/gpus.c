@@ -71,8 +71,7 @@ static void check_stated_nonces(struct assay_submod *machine, const struct assay
     size_t index;
 
     json_array_foreach (devices, index, device)
-        agree &= assay_equal(
-            assay_from_hex(arena, assay_json_bytes(json_object_get(device, "nonce"))), wanted);
+        agree &= assay_equal(assay_json_from_hex(arena, device, "nonce"), wanted);
     if (agree)
         assay_pass(machine, &nonce_check, "the token and each entry state the GPU nonce");
     else

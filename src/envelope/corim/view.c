@@ -108,22 +108,16 @@ static json_t *view(struct assay_arena *arena, const struct assay_cbor *item,
     return out;
 }
 
-static void set_text(struct assay_arena *arena, json_t *out, const char *key, const char *text)
-{
-    if (text != NULL)
-        assay_json_set(arena, out, key, json_string(text));
-}
-
 void assay_corim_view(struct assay_arena *arena, const struct assay_corim *corim, json_t *out)
 {
-    set_text(arena, out, "id", corim->id);
-    set_text(arena, out, "profile", corim->profile);
+    assay_json_set_text(arena, out, "id", corim->id);
+    assay_json_set_text(arena, out, "profile", corim->profile);
     assay_json_set(arena, out, "signed", json_boolean(corim->cose != NULL));
-    set_text(arena, out, "signer", corim->signer);
+    assay_json_set_text(arena, out, "signer", corim->signer);
     if (corim->validity.from != INT64_MIN)
-        set_text(arena, out, "not_before", assay_time_text(arena, corim->validity.from));
+        assay_json_set_text(arena, out, "not_before", assay_time_text(arena, corim->validity.from));
     if (corim->validity.until != INT64_MAX)
-        set_text(arena, out, "not_after", assay_time_text(arena, corim->validity.until));
+        assay_json_set_text(arena, out, "not_after", assay_time_text(arena, corim->validity.until));
     const struct assay_cbor *dependents = assay_cbor_get(corim->map, CORIM_DEPENDENTS);
     if (dependents != NULL)
         assay_json_set(arena, out, "dependents", view(arena, dependents, &dependent_shape));

@@ -45,7 +45,7 @@ static enum assay_match from_json(struct assay_unwrapper *u, json_t *json)
     struct assay_model_statement *statement = ASSAY_NEW(u->arena, struct assay_model_statement);
     if (statement == NULL)
         return assay_no_memory(u->error);
-    statement->digest = assay_from_hex(u->arena, assay_json_bytes(json_object_get(json, "digest")));
+    statement->digest = assay_json_from_hex(u->arena, json, "digest");
     statement->scheme = assay_json_text(json, "scheme");
     if (statement->digest.size != ASSAY_SHA256_SIZE || statement->scheme == NULL)
         return assay_malformed(u->error, "a model statement needs a scheme and a 32-byte digest");

@@ -29,11 +29,10 @@ static void add_keys(struct assay_arena *arena, struct assay_reply *reply, assay
 {
     for (size_t i = 0; i < json_array_size(list); i++) {
         const json_t *entry = json_array_get(list, i);
-        assay_reply_add_key(
-            reply, use,
-            use == ASSAY_KEY_TLS
-                ? assay_hex_member(arena, entry, "spki_sha256", ASSAY_SHA256_SIZE)
-                : assay_from_hex(arena, assay_json_bytes(json_object_get(entry, "public_key"))));
+        assay_reply_add_key(reply, use,
+                            use == ASSAY_KEY_TLS
+                                ? assay_hex_member(arena, entry, "spki_sha256", ASSAY_SHA256_SIZE)
+                                : assay_json_from_hex(arena, entry, "public_key"));
     }
 }
 

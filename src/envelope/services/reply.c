@@ -120,8 +120,7 @@ void assay_reply_add_key(struct assay_reply *reply, assay_key_use use, struct as
 struct assay_bytes assay_hex_member(struct assay_arena *arena, const json_t *object,
                                     const char *key, size_t size)
 {
-    const struct assay_bytes bytes =
-        assay_from_hex(arena, assay_json_bytes(json_object_get(object, key)));
+    const struct assay_bytes bytes = assay_json_from_hex(arena, object, key);
 
     return bytes.size == size ? bytes : ASSAY_NO_BYTES;
 }
