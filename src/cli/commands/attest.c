@@ -1,5 +1,5 @@
 #include "cli/shared/attestation.h"
-#include "cli/shared/verification.h"
+#include "cli/shared/own_machine.h"
 
 static const struct cli_option options[] = {
     {"--nonce", "HEX", "the verifier's challenge: 1 to 64 bytes"},
@@ -28,7 +28,7 @@ static const struct cli_option verifying_options[] = {
 struct order {
     assay_buffer nonce;
     assay_evidence_format format;
-    const char *spdm_folder, *gpu_policy;
+    const char *spdm_folder;
     bool fetch_collateral, set_gpus_ready, verbatim;
 };
 
@@ -59,11 +59,10 @@ static bool read_order(const struct cli_arguments *arguments, struct order *orde
         return false;
     order->format = (assay_evidence_format)format;
     order->spdm_folder = cli_value(arguments, "--spdm");
-    order->gpu_policy = cli_value(arguments, "--gpu-policy");
     order->fetch_collateral = cli_value(arguments, "--fetch-collateral") != NULL;
     order->set_gpus_ready = cli_value(arguments, "--set-gpus-ready") != NULL;
     order->verbatim = cli_value(arguments, "--insecure-sign-verbatim") != NULL;
-    if (order->gpu_policy != NULL && !order->set_gpus_ready)
+    if (cli_value(arguments, "--gpu-policy") != NULL && !order->set_gpus_ready)
         return cli_usage(error, "--gpu-policy has no effect without --set-gpus-ready");
     if (format == ASSAY_EVIDENCE_ASSAY)
         return true;
@@ -82,66 +81,26 @@ static bool read_order(const struct cli_arguments *arguments, struct order *orde
            cli_usage(error, "the format %s cannot hold the devices of --spdm", formats[format]);
 }
 
-/* This and the next two return the exit code. */
-static int conclude(assay_result *result, bool done, const char *what, const assay_error *error)
-{
-    int status = result == NULL ? cli_fail(error) : done ? 0 : (int)assay_result_verdict(result);
-
-    if (result != NULL && !done)
-        (void)fprintf(stderr, "assay: %s: %s\n", what, assay_result_summary(result));
-    assay_result_free(result);
-    return status;
-}
-
-static int set_gpus_ready(const assay_attester *attester, const struct cli_verification *with)
-{
-    assay_error error;
-    assay_result *result = assay_attester_set_gpus_ready(attester, with->verifier, with->policy,
-                                                         with->fetcher, &error);
-
-    return conclude(result, assay_result_is_authentic(result), "the GPUs were not set ready",
-                    &error);
-}
-
-/* Only evidence can tell what collateral it needs, so this collects a first lot. */
-static int fetch_collateral(assay_attester *attester, const struct order *order,
-                            const struct cli_verification *with)
-{
-    assay_error error = {ASSAY_ERR_MEMORY, "out of memory"};
-    assay_request *request = assay_request_new(with->time);
-    assay_buffer evidence = {0}, bundle = {0};
-    assay_result *result = NULL;
-
-    if (request != NULL &&
-        assay_attest(attester, order->format, order->nonce.data, order->nonce.size, &evidence,
-                     &error) &&
-        assay_request_add(request, "this machine's evidence", evidence.data, evidence.size, &error))
-        result = assay_collateral_bundle(with->verifier, request, with->fetcher, &bundle, &error);
-    int status = conclude(result, bundle.size > 0, "no collateral to attach", &error);
-    if (status == 0 && bundle.size > 0 &&
-        !assay_attester_set_collateral(attester, bundle.data, bundle.size, &error))
-        status = cli_fail(&error);
-    assay_buffer_free(&bundle);
-    assay_buffer_free(&evidence);
-    assay_request_free(request);
-    return status;
-}
-
+/* Returns the exit code. */
 static int verify_first(const struct cli_arguments *arguments, assay_attester *attester,
                         const struct order *order)
 {
-    struct cli_verification verification;
+    struct cli_verification with;
+    assay_buffer first = {0};
     assay_error error;
-    int status = 0;
+    int status = cli_verification_open(arguments, &with, &error) ? 0 : CLI_USAGE;
 
-    if (!cli_verification_open(arguments, &verification, &error) ||
-        (order->gpu_policy != NULL && !cli_read_policy(order->gpu_policy, &verification, &error)))
-        status = cli_fail(&error);
     if (status == 0 && order->set_gpus_ready)
-        status = set_gpus_ready(attester, &verification);
+        status = cli_set_gpus_ready(arguments, attester, &with, &error);
     if (status == 0 && order->fetch_collateral)
-        status = fetch_collateral(attester, order, &verification);
-    cli_verification_close(&verification);
+        status = assay_attest(attester, order->format, order->nonce.data, order->nonce.size, &first,
+                              &error)
+                     ? cli_fetch_own_collateral(attester, first, &with, &error)
+                     : CLI_USAGE;
+    if (status != 0)
+        cli_say("%s", error.message);
+    assay_buffer_free(&first);
+    cli_verification_close(&with);
     return status;
 }
 

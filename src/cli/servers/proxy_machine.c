@@ -10,6 +10,7 @@
 
 #include "cli/servers/proxy.h"
 #include "cli/servers/proxy_log.h"
+#include "cli/shared/own_machine.h"
 
 enum {
     /* The fetcher knows when each item ages, and otherwise answers from memory. */
@@ -17,45 +18,10 @@ enum {
     TICK_MS = 1000,
 };
 
-static bool conclude(assay_result *result, bool is_done, const char *what, assay_error *error)
-{
-    if (result != NULL && !is_done)
-        (void)cli_usage(error, "%s: %s", what, assay_result_summary(result));
-    assay_result_free(result);
-    return is_done;
-}
-
-static bool set_gpus_ready(struct cli_machine *machine, assay_error *error)
-{
-    const char *policy = cli_value(machine->arguments, "--gpu-policy");
-    struct cli_verification *with = &machine->verification;
-
-    if (policy != NULL && !cli_read_policy(policy, with, error))
-        return false;
-    assay_result *result = assay_attester_set_gpus_ready(machine->attester, with->verifier,
-                                                         with->policy, with->fetcher, error);
-    return conclude(result, assay_result_is_authentic(result), "the GPUs were not set ready",
-                    error);
-}
-
 static bool fetch_collateral(const struct cli_machine *machine, assay_error *error)
 {
-    const struct cli_verification *with = &machine->verification;
-    assay_request *request = assay_request_new(time(NULL));
-    assay_result *result = NULL;
-    assay_buffer bundle = {0};
-
-    if (request == NULL)
-        return cli_usage(error, "out of memory");
-    if (assay_request_add(request, "this machine's evidence", machine->evidence.data,
-                          machine->evidence.size, error))
-        result = assay_collateral_bundle(with->verifier, request, with->fetcher, &bundle, error);
-    bool attached =
-        conclude(result, bundle.size > 0, "no collateral to attach", error) &&
-        assay_attester_set_collateral(machine->attester, bundle.data, bundle.size, error);
-    assay_buffer_free(&bundle);
-    assay_request_free(request);
-    return attached;
+    return cli_fetch_own_collateral(machine->attester, machine->evidence, &machine->verification,
+                                    error) == 0;
 }
 
 static void *keep_fresh(void *context)
@@ -107,10 +73,11 @@ bool cli_machine_start(struct cli_machine *machine, assay_attester *attester, as
     machine->attester = attester;
     if (!readies && !fetches)
         return true;
-    bool started = cli_proxy_without(machine->arguments, for_clients, &own, error) &&
-                   cli_verification_open(&own, &machine->verification, error) &&
-                   (!readies || set_gpus_ready(machine, error)) &&
-                   (!fetches || start_fetching(machine, error));
+    bool started =
+        cli_proxy_without(machine->arguments, for_clients, &own, error) &&
+        cli_verification_open(&own, &machine->verification, error) &&
+        (!readies || cli_set_gpus_ready(&own, attester, &machine->verification, error) == 0) &&
+        (!fetches || start_fetching(machine, error));
     free(own.given);
     return started;
 }

@@ -13,7 +13,7 @@ struct cli_machine {
     const struct cli_arguments *arguments;
     assay_attester *attester;
     struct cli_verification verification;
-    assay_buffer evidence; /* with no collateral in it; only evidence can tell what it needs */
+    assay_buffer evidence; /* with no collateral in it */
     int wake;              /* an eventfd while the thread runs */
     pthread_t thread;
     atomic_bool is_stopping;
