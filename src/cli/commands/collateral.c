@@ -15,15 +15,14 @@ static int conclude(const struct cli_arguments *arguments, const assay_result *r
     assay_error error;
 
     if (bundle.size == 0) {
-        (void)fprintf(stderr, "assay: no bundle written: %s\n", assay_result_summary(result));
+        cli_say("no bundle written: %s", assay_result_summary(result));
         return (int)verdict;
     }
     if (!cli_write(arguments, "-o", bundle.data, bundle.size, 0666, &error))
         return cli_fail(&error);
     if (verdict != ASSAY_REFUSED)
         return 0;
-    (void)fprintf(stderr, "assay: bundle written, but the evidence is refused: %s\n",
-                  assay_result_summary(result));
+    cli_say("bundle written, but the evidence is refused: %s", assay_result_summary(result));
     return (int)verdict;
 }
 

@@ -56,7 +56,7 @@ static bool write_policy(const struct cli_arguments *arguments, const assay_resu
     if (cli_value(arguments, "--write-policy") == NULL)
         return true;
     if (!assay_result_is_authentic(result)) {
-        fputs("assay: no policy is written for a server that is not authentic\n", stderr);
+        cli_say("no policy is written for a server that is not authentic");
         return true;
     }
     assay_buffer policy = {0};
@@ -82,7 +82,7 @@ static int attest_server(const struct cli_arguments *arguments, assay_tls *tls, 
     if (!cli_report(arguments, result, &error) || !write_policy(arguments, result, &error))
         return cli_fail(&error);
     if (!open && assay_result_verdict(result) == ASSAY_ACCEPTED)
-        fprintf(stderr, "assay: the server passed, but then: %s\n", failure.message);
+        cli_say("the server passed, but then: %s", failure.message);
     if (assay_result_is_authentic(result) && cli_value(arguments, "--write-policy") != NULL)
         return 0;
     return (int)assay_result_verdict(result);

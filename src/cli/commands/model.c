@@ -112,7 +112,7 @@ static bool digest(struct job *job)
     if (cli_value(job->arguments, "--privasys-index") != NULL) {
         if (cli_value(job->arguments, "--include") != NULL || is_on_a_hub(job->path))
             return cli_usage(&job->error, "--privasys-index takes a folder, and no --include");
-        (void)fputs("assay: warning: this digest does not cover the weights\n", stderr);
+        cli_say("warning: this digest does not cover the weights");
         return assay_model_insecure_index_digest(job->path, job->digest, &job->error);
     }
     if (!find_commit(job))

@@ -63,7 +63,7 @@ static void tell_what_is_left(struct init *init, const struct cli_arguments *mac
         if (assay_check_effect(check) == ASSAY_EFFECT_NOT_ALLOWED ||
             (strcmp(assay_check_id(check), "software") == 0 &&
              assay_check_outcome(check) != ASSAY_PASSED)) {
-            fprintf(stderr, "assay: as written, the policy will not allow this machine: %s\n",
+            cli_say("as written, the policy will not allow this machine: %s",
                     assay_check_text(check));
             break;
         }

@@ -92,6 +92,6 @@ void cli_proxy_say(const char *event, const char *format, ...)
     if (speaker != NULL)
         assay_proxy_say(speaker, event, message);
     else
-        (void)fprintf(stderr, "assay: %s: %s\n", event, message);
+        cli_say("%s: %s", event, message);
     pthread_mutex_unlock(&lock);
 }

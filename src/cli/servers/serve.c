@@ -95,10 +95,9 @@ static void serve(assay_server *service)
     cli_announce(assay_server_address(service));
     while (cli_wait_for_signal() == CLI_RELOAD) {
         if (assay_server_reload(service, &error))
-            (void)fprintf(stderr, "assay: reloaded\n");
+            cli_say("reloaded");
         else
-            (void)fprintf(stderr, "assay: not reloaded, so the old files stay in force: %s\n",
-                          error.message);
+            cli_say("not reloaded, so the old files stay in force: %s", error.message);
     }
 }
 

@@ -61,7 +61,7 @@ void cli_announce(const char *address)
 void cli_log(void *context, const char *line)
 {
     (void)context;
-    (void)fprintf(stderr, "assay: %s\n", line);
+    cli_say("%s", line);
 }
 
 enum cli_signal cli_wait_for_signal(void)
