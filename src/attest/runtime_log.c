@@ -40,7 +40,6 @@ struct assay_bytes assay_with_runtime_log(const struct assay_device_job *job,
                                           struct assay_bytes boot)
 {
     const char *path = assay_run_path(job->arena, OWN_LOG);
-    struct assay_writer out = {0};
     struct assay_bytes records;
 
     if (boot.data == NULL || access(path, F_OK) != 0)
@@ -49,9 +48,7 @@ struct assay_bytes assay_with_runtime_log(const struct assay_device_job *job,
         assay_go_on_without(job, path);
         return boot;
     }
-    assay_write(&out, boot);
-    assay_write(&out, records);
-    return assay_writer_keep(&out, job->arena);
+    return ASSAY_JOIN(job->arena, boot, records);
 }
 
 /* Extends with `digest` unless that is absent, and reads the register. */

@@ -63,12 +63,9 @@ static bool write_copy(struct assay_arena *arena, const char *cache,
 {
     const char *path = path_of(arena, cache, query, slot);
     const char *folder = assay_format(arena, "%s/" FOLDER, cache);
-    struct assay_writer out = {0};
     struct stat status;
 
-    assay_write(&out, checksum_line(arena, query, bundle));
-    assay_write(&out, bundle);
-    struct assay_bytes contents = assay_writer_keep(&out, arena);
+    struct assay_bytes contents = ASSAY_JOIN(arena, checksum_line(arena, query, bundle), bundle);
     if (arena->failed || !assay_make_folders(folder, 0700, NULL))
         return false;
     /* A link or a pipe in its place must be replaced, not written through. */

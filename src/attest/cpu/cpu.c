@@ -169,7 +169,6 @@ bool assay_cpu_collect(const struct assay_device_job *job, const struct assay_cp
                        struct assay_bytes challenge, struct assay_bytes *out)
 {
     struct assay_cpu_exchange exchange = {.cpu = cpu};
-    struct assay_writer piece = {0};
 
     if (challenge.size == 0 || challenge.size > sizeof(exchange.report_data))
         return assay_fail(job->error, ASSAY_ERR_USAGE, "report data has 1 to 64 bytes, not %zu",
@@ -177,8 +176,6 @@ bool assay_cpu_collect(const struct assay_device_job *job, const struct assay_cp
     memcpy(exchange.report_data, challenge.data, challenge.size);
     if (!take_any_route(job, &exchange))
         return false;
-    assay_write(&piece, exchange.report);
-    assay_write(&piece, usable_table(job, exchange.table));
-    *out = assay_writer_keep(&piece, job->arena);
+    *out = ASSAY_JOIN(job->arena, exchange.report, usable_table(job, exchange.table));
     return true;
 }

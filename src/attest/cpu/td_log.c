@@ -12,10 +12,7 @@
 
 #define CCEL_PATH "/sys/firmware/acpi/tables/data/CCEL"
 #define RTMR3_PATH "/sys/devices/virtual/misc/tdx_guest/measurements/rtmr3:sha384"
-
-enum {
-    END_MARK_SIZE = 8
-};
+#define END_MARK ASSAY_LITERAL("\xff\xff\xff\xff\xff\xff\xff\xff")
 
 struct assay_bytes assay_td_boot_log(const struct assay_device_job *job)
 {
@@ -32,17 +29,6 @@ struct assay_bytes assay_td_boot_log(const struct assay_device_job *job)
     return log;
 }
 
-static struct assay_bytes joined(struct assay_arena *arena, struct assay_bytes boot,
-                                 struct assay_bytes runtime)
-{
-    struct assay_writer out = {0};
-
-    assay_write(&out, boot);
-    assay_write(&out, runtime);
-    assay_write_fill(&out, 0xFF, END_MARK_SIZE);
-    return assay_writer_keep(&out, arena);
-}
-
 /* The agent of Confidential Containers keeps bare records, which continue the CCEL. */
 struct assay_bytes assay_td_whole_log(const struct assay_device_job *job)
 {
@@ -52,11 +38,12 @@ struct assay_bytes assay_td_whole_log(const struct assay_device_job *job)
         return boot;
     if (access(ASSAY_AGENT_LOG_PATH, F_OK) == 0 || errno != ENOENT) {
         if (assay_load(job->arena, ASSAY_AGENT_LOG_PATH, &runtime, job->error) &&
-            assay_log_parse(job->arena, whole = joined(job->arena, boot, runtime), job->error))
+            assay_log_parse(job->arena, whole = ASSAY_JOIN(job->arena, boot, runtime, END_MARK),
+                            job->error))
             return whole;
         assay_go_on_without(job, ASSAY_AGENT_LOG_PATH);
     }
-    return joined(job->arena, boot, ASSAY_LITERAL(""));
+    return ASSAY_JOIN(job->arena, boot, END_MARK);
 }
 
 /* One write of the whole digest extends it. */

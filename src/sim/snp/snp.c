@@ -294,7 +294,6 @@ bool assay_sim_snp_vcek(const struct assay_sim *sim, struct assay_bytes *out)
 static bool collect(const struct assay_sim *sim, enum assay_piece piece,
                     struct assay_bytes challenge, struct assay_bytes *out)
 {
-    struct assay_writer extended = {0};
     struct assay_bytes report;
     struct assay_bytes table;
 
@@ -303,9 +302,7 @@ static bool collect(const struct assay_sim *sim, enum assay_piece piece,
     if (!assay_sim_snp_report(sim, challenge, &report) ||
         !assay_sim_load(sim, "state/snp-table", &table))
         return false;
-    assay_write(&extended, report);
-    assay_write(&extended, table);
-    *out = assay_writer_keep(&extended, sim->arena);
+    *out = ASSAY_JOIN(sim->arena, report, table);
     return out->data != NULL || assay_no_memory(sim->error);
 }
 

@@ -98,15 +98,11 @@ static bool create(const struct assay_sim *sim)
     if (trusted.cert == NULL || root.cert == NULL || vendor.cert == NULL)
         return cannot_issue(sim);
     for (unsigned i = 0; i < sim->devices; i++) {
-        struct assay_writer chain = {0};
-
         leaf = new_leaf(sim, i, &vendor);
         if (leaf == NULL)
             return cannot_issue(sim);
-        assay_write(&chain, leaf->der);
-        assay_write(&chain, vendor.cert->der);
-        assay_write(&chain, root.cert->der);
-        if (!assay_sim_save(sim, chain_path(sim, i), assay_writer_keep(&chain, sim->arena)))
+        if (!assay_sim_save(sim, chain_path(sim, i),
+                            ASSAY_JOIN(sim->arena, leaf->der, vendor.cert->der, root.cert->der)))
             return false;
     }
     return assay_sim_save_root(sim, ASSAY_ROLE_SPDM, trusted.cert) &&
