@@ -65,6 +65,11 @@ bool assay_load(struct assay_arena *arena, const char *path, struct assay_bytes 
     return out->data != NULL || assay_no_memory(error);
 }
 
+const char *assay_path_beside(struct assay_arena *arena, const char *path, const char *name)
+{
+    return assay_format(arena, "%.*s%s", (int)(basename(path) - path), path, name);
+}
+
 bool assay_write_all(int fd, struct assay_bytes bytes)
 {
     while (bytes.size > 0) {
@@ -120,14 +125,13 @@ static bool replace(struct assay_arena *arena, const char *path, struct assay_by
                     unsigned mode, assay_error *error)
 {
     static atomic_uint counter;
-    const char *slash = strrchr(path, '/');
     const char *temporary;
     int fd;
 
     do {
-        temporary =
-            assay_format(arena, "%.*s.assay-%d-%u.tmp", slash == NULL ? 0 : (int)(slash + 1 - path),
-                         path, getpid(), atomic_fetch_add(&counter, 1));
+        temporary = assay_path_beside(
+            arena, path,
+            assay_format(arena, ".assay-%d-%u.tmp", getpid(), atomic_fetch_add(&counter, 1)));
         fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
     } while (fd < 0 && errno == EEXIST);
     if (fd < 0)

@@ -18,6 +18,9 @@ ASSAY_MUST_USE bool assay_load(struct assay_arena *arena, const char *path, stru
 ASSAY_MUST_USE bool assay_load_large(struct assay_arena *arena, const char *path,
                                      struct assay_bytes *out, assay_error *error);
 
+/* The path of `name` in the folder that holds `path`. */
+const char *assay_path_beside(struct assay_arena *arena, const char *path, const char *name);
+
 /* Writes all of `bytes`, or sets errno. */
 ASSAY_MUST_USE bool assay_write_all(int fd, struct assay_bytes bytes);
 

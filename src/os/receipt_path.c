@@ -10,10 +10,8 @@
 static const char *beside(struct assay_arena *arena, const char *receipt, struct assay_bytes name,
                           const char *ending)
 {
-    const char *slash = strrchr(receipt, '/');
-
-    return assay_format(arena, "%.*s%s.%s", slash != NULL ? (int)(slash + 1 - receipt) : 0, receipt,
-                        assay_hex(arena, name), ending);
+    return assay_path_beside(arena, receipt,
+                             assay_format(arena, "%s.%s", assay_hex(arena, name), ending));
 }
 
 bool assay_request_add_receipt_body_path(assay_request *request, assay_receipt_body body,

@@ -20,11 +20,8 @@ static const char *full_path(const struct assay_sim *sim, const char *path)
 
 bool assay_sim_save(const struct assay_sim *sim, const char *path, struct assay_bytes bytes)
 {
-    const char *slash = strrchr(path, '/');
-    const char *parent = assay_format(sim->arena, "%s/%.*s", sim->folder,
-                                      slash == NULL ? 0 : (int)(slash - path), path);
     bool is_key = assay_starts_with(assay_string_bytes(path), ASSAY_LITERAL("keys/"));
-    const char *target = full_path(sim, path);
+    const char *target = full_path(sim, path), *parent = assay_path_beside(sim->arena, target, "");
 
     if (bytes.data == NULL || sim->arena->failed)
         return assay_fail(sim->error, ASSAY_ERR_INTERNAL, "the simulator could not make %s", path);

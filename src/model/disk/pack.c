@@ -142,12 +142,6 @@ static bool publish(const struct pack *pack, assay_error *error)
     return true;
 }
 
-/* The path of something else in the folder of `path`. */
-static const char *beside(struct assay_arena *arena, const char *path, const char *name)
-{
-    return assay_format(arena, "%.*s%s", (int)(basename(path) - path), path, name);
-}
-
 static bool may_write(struct pack *pack, const char *path, assay_error *error)
 {
     if (assay_is_stream(path))
@@ -156,7 +150,7 @@ static bool may_write(struct pack *pack, const char *path, assay_error *error)
         return pack->options->replace_files ||
                assay_fail(error, ASSAY_ERR_USAGE,
                           "%s exists. Name a new file, or add --force to replace it", path);
-    return (errno == ENOENT && access(beside(&pack->arena, path, "."), W_OK) == 0) ||
+    return (errno == ENOENT && access(assay_path_beside(&pack->arena, path, "."), W_OK) == 0) ||
            assay_fail_errno(error, "%s: cannot create", path);
 }
 
@@ -169,7 +163,7 @@ static const char *real_folder(struct assay_arena *arena, const char *path)
 
 static const char *real_place(struct assay_arena *arena, const char *path)
 {
-    return assay_format(arena, "%s%s", real_folder(arena, beside(arena, path, ".")),
+    return assay_format(arena, "%s%s", real_folder(arena, assay_path_beside(arena, path, ".")),
                         basename(path));
 }
 
@@ -203,7 +197,8 @@ static bool name_outputs(struct pack *pack, const char *image, const char *folde
 static bool open_drafts(struct pack *pack, const char *image, assay_error *error)
 {
     struct assay_arena *arena = &pack->arena;
-    char *name = assay_adopt(arena, strdup(beside(arena, image, "assay-packing-XXXXXX")), free);
+    char *name =
+        assay_adopt(arena, strdup(assay_path_beside(arena, image, "assay-packing-XXXXXX")), free);
 
     if (name == NULL || arena->failed)
         return assay_no_memory(error);
