@@ -8,8 +8,6 @@
 #include "model/source.h"
 #include "model/work.h"
 
-#define ASSAY_HUB_PREFIX "hf://"
-
 enum {
     ASSAY_MAX_MODEL_ENTRIES = 100000
 };

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/error.h"
+#include "model/hub_reply.h"
 #include "model/opened.h"
 
 static bool hash_folder(struct assay_arena *arena, struct assay_held_model *model, bool lists_files,
@@ -41,7 +42,7 @@ static bool hold(struct assay_arena *arena, struct assay_held_model *model, cons
 {
     const char *here = *path == '/' ? "" : assay_adopt(arena, getcwd(NULL, 0), free);
 
-    if (assay_starts_with(assay_string_bytes(path), ASSAY_LITERAL(ASSAY_HUB_PREFIX)))
+    if (assay_is_hub_name(path))
         return assay_fail(error, ASSAY_ERR_USAGE,
                           "evidence states files that this machine holds. Download %s, and name "
                           "its folder",

@@ -4,6 +4,8 @@
 
 #include "model/file_list.h"
 
+#define ASSAY_HUB_PREFIX "hf://"
+
 struct assay_hub_name {
     const char *repository; /* "ORG/NAME" */
     const char *revision;   /* "main" if none is given */

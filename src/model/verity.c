@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/uio.h>
 
 #include "base/error.h"
@@ -29,21 +30,11 @@ struct tree {
     uint8_t open_blocks[MAX_LEVELS][ASSAY_BLOCK_SIZE];
 };
 
-static uint64_t blocks_over(uint64_t blocks)
-{
-    return (blocks + ASSAY_HASHES_PER_BLOCK - 1) / ASSAY_HASHES_PER_BLOCK;
-}
-
-static uint64_t smaller(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
-}
-
 uint64_t assay_level_size(uint64_t data_blocks, unsigned level)
 {
     uint64_t below = level == 0 ? data_blocks : assay_level_size(data_blocks, level - 1);
 
-    return below > 1 ? blocks_over(below) : 0;
+    return below > 1 ? howmany(below, ASSAY_HASHES_PER_BLOCK) : 0;
 }
 
 bool assay_count_blocks(const struct assay_source *image, uint64_t *out, assay_error *error)
@@ -134,7 +125,7 @@ static bool hash_chunk(struct assay_worker *worker, struct assay_lanes *lanes,
     struct tree *tree = worker->work->context;
     uint64_t chunk = tree->first_chunk + item;
     uint64_t first = chunk * ASSAY_HASHES_PER_BLOCK;
-    size_t count = smaller(ASSAY_HASHES_PER_BLOCK, tree->data_blocks - first);
+    size_t count = MIN(ASSAY_HASHES_PER_BLOCK, tree->data_blocks - first);
     uint8_t hashes[ASSAY_BLOCK_SIZE] = {0};
 
     return get_blocks(tree, first, buffer, count, &worker->error) &&
@@ -190,13 +181,13 @@ static bool hash_only_block(struct tree *tree, assay_error *error)
 
 static bool build(struct tree *tree, assay_error *error)
 {
-    uint64_t chunks = blocks_over(tree->data_blocks);
+    uint64_t chunks = howmany(tree->data_blocks, ASSAY_HASHES_PER_BLOCK);
     struct assay_work work = {tree->options, tree->data_blocks * ASSAY_BLOCK_SIZE, tree};
 
     if (tree->data_blocks == 1)
         return hash_only_block(tree, error);
     for (; tree->first_chunk < chunks; tree->first_chunk += CHUNKS_PER_BATCH) {
-        size_t count = smaller(CHUNKS_PER_BATCH, chunks - tree->first_chunk);
+        size_t count = MIN(CHUNKS_PER_BATCH, chunks - tree->first_chunk);
         if (!assay_work_run(&work, count, hash_chunks, error))
             return false;
         for (size_t i = 0; i < count; i++)
