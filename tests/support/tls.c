@@ -138,6 +138,24 @@ struct test_pair test_converse(assay_tls_config *client, assay_tls_config *serve
     return pair;
 }
 
+struct test_pair assert_talk(assay_tls_config *client, assay_tls_config *server)
+{
+    struct test_pair pair = test_converse(client, server);
+    if (!pair.client->passed || !pair.server->passed)
+        fail_msg("%s: client: %s; server: %s", client->protocol->name, pair.client->error.message,
+                 pair.server->error.message);
+    assert_string_equal(pair.client->received, TEST_PROMPT);
+    return pair;
+}
+
+struct test_pair assert_no_talk(assay_tls_config *client, assay_tls_config *server)
+{
+    struct test_pair pair = test_converse(client, server);
+    assert_string_equal(pair.server->received, "");
+    assert_string_equal(pair.client->received, "");
+    return pair;
+}
+
 assay_tls *test_face(assay_tls_config *honest, assay_tls_config *bare, struct test_end **end)
 {
     static const struct assay_tls_stage script[] = {

@@ -49,6 +49,9 @@ struct test_pair {
 };
 
 struct test_pair test_converse(assay_tls_config *client, assay_tls_config *server);
+/* The same, where the prompt must come back, and where it must reach neither end. */
+struct test_pair assert_talk(assay_tls_config *client, assay_tls_config *server);
+struct test_pair assert_no_talk(assay_tls_config *client, assay_tls_config *server);
 
 /* Starts `honest`, and returns the other end after the handshake, made from `bare`. */
 assay_tls *test_face(assay_tls_config *honest, assay_tls_config *bare, struct test_end **end);

@@ -1,11 +1,7 @@
-/* Two honest ends. */
-#include <signal.h>
+/* What each protocol carries between two honest ends. */
 #include <string.h>
-#include <sys/socket.h>
 #include <time.h>
-#include <unistd.h>
 
-#include "crypto/pem.h"
 #include "evidence/ratls/ratls.h"
 #include "support/tls.h"
 #include "tls/privasys.h"
@@ -15,24 +11,6 @@
 
 static const char *const challenging[] = {"atls", "ra-tls", "ra-tls-v2", "ra-tls-v2-raw"};
 static const char *const mutual[] = {"atls", "ra-tls-v2", "ra-tls-v2-raw"};
-
-static struct test_pair assert_talk(assay_tls_config *client, assay_tls_config *server)
-{
-    struct test_pair pair = test_converse(client, server);
-    if (!pair.client->passed || !pair.server->passed)
-        fail_msg("%s: client: %s; server: %s", client->protocol->name, pair.client->error.message,
-                 pair.server->error.message);
-    assert_string_equal(pair.client->received, TEST_PROMPT);
-    return pair;
-}
-
-static struct test_pair assert_no_talk(assay_tls_config *client, assay_tls_config *server)
-{
-    struct test_pair pair = test_converse(client, server);
-    assert_string_equal(pair.server->received, "");
-    assert_string_equal(pair.client->received, "");
-    return pair;
-}
 
 static void every_protocol_carries_a_gpu_and_refuses_other_weights(void **state)
 {
@@ -182,76 +160,6 @@ static void a_server_can_ask_for_evidence(void **state)
                                                  NULL, NULL));
 }
 
-static struct assay_tls_identity issue(const struct assay_tls_identity *issuer,
-                                       enum assay_key_type type, const char *name)
-{
-    struct assay_tls_identity identity;
-    struct assay_cert_request request = {
-        .subject = ASSAY_NAME("CN", name),
-        .key = assay_key_generate(test_arena, type),
-        .validity = {time(NULL) - ASSAY_DAY, time(NULL) + ASSAY_DAY},
-        .is_ca = issuer->key == NULL,
-        .extensions = &(struct assay_extension){"subjectAltName", .setting = name},
-        .extension_count = 1,
-    };
-    assert_true(assay_tls_identity_issue(test_arena, request, issuer, &identity, NULL));
-    return identity;
-}
-
-static struct assay_tls_identity new_ca(void)
-{
-    return issue(&(struct assay_tls_identity){0}, ASSAY_KEY_P256, "DNS:ca.example");
-}
-
-static void trust(assay_tls_config *config, const struct assay_tls_identity *ca)
-{
-    struct assay_bytes der = ca->chain.items[0]->der;
-    assert_true(assay_tls_config_set_ca(config, der.data, der.size, NULL));
-}
-
-static void certificates_are_checked_besides_the_evidence(void **state)
-{
-    (void)state;
-    struct test_machine machine = test_machine("tdx", "0", NULL);
-    struct assay_tls_identity ca = new_ca();
-    assay_tls_config *client = test_client("atls", &machine);
-    assay_tls_config *server = test_server("atls", &machine);
-    trust(client, &ca);
-    assert_mentions(assert_no_talk(client, server).client->error.message, "CA check");
-
-    struct assay_tls_identity leaf = issue(&ca, ASSAY_KEY_P256, "DNS:other.example");
-    test_set_identity(server, &leaf);
-    assert_mentions(assert_no_talk(client, server).client->error.message, "mismatch");
-
-    const enum assay_key_type types[] = {ASSAY_KEY_P384, ASSAY_KEY_RSA, ASSAY_KEY_ED25519};
-    for (size_t i = 0; i < ASSAY_COUNT(types); i++) {
-        leaf = issue(&ca, types[i], "DNS:server.example");
-        test_set_identity(server, &leaf);
-        assert_talk(client, server);
-    }
-
-    trust(server, &ca);
-    assert_false(assert_no_talk(client, server).server->passed);
-    leaf = issue(&ca, ASSAY_KEY_P256, "DNS:client.example");
-    test_set_identity(client, &leaf);
-    assert_talk(client, server);
-}
-
-static void a_fleet_ca_issues_the_ra_tls_leaves(void **state)
-{
-    (void)state;
-    struct test_machine machine = test_machine("tdx", "0", MODEL);
-    struct assay_tls_identity ca = new_ca();
-    for (size_t i = 1; i < ASSAY_COUNT(challenging); i++) {
-        assay_tls_config *client = test_client(challenging[i], &machine);
-        assay_tls_config *server = test_server(challenging[i], &machine);
-        trust(client, &ca);
-        assert_mentions(assert_no_talk(client, server).client->error.message, "CA check");
-        test_set_identity(server, &ca);
-        assert_talk(client, server);
-    }
-}
-
 static assay_verdict verify_reply(const struct test_machine *machine, assay_buffer reply,
                                   const char *nonce)
 {
@@ -303,120 +211,6 @@ static void tls_1_2_and_ccm_are_refused(void **state)
         SSL_CTX_set_max_proto_version(ends[i]->context, TLS1_2_VERSION);
     }
     assert_mentions(assert_no_talk(ends[0], ends[1]).client->error.message, "full TLS 1.3");
-}
-
-static void *work(void *tls)
-{
-    assay_tls_work(tls);
-    return NULL;
-}
-
-/* One step, as an event loop takes it. Counts the work that it had to give away. */
-static bool step(assay_tls *tls, unsigned *jobs)
-{
-    assay_tls_progress progress = assay_tls_advance(tls, NULL);
-    assert_int_not_equal(progress, ASSAY_TLS_FAILED);
-    if (progress != ASSAY_TLS_DONE)
-        assert_null(assay_tls_detach(tls));
-    if (progress == ASSAY_TLS_WANT_WORK) {
-        pthread_t thread;
-        assert_int_equal(assay_tls_advance(tls, NULL), ASSAY_TLS_WANT_WORK);
-        assert_int_equal(pthread_create(&thread, NULL, work, tls), 0);
-        assert_int_equal(pthread_join(thread, NULL), 0);
-        ++*jobs;
-    }
-    return progress == ASSAY_TLS_DONE;
-}
-
-static void one_thread_drives_both_ends_through_small_buffers(void **state)
-{
-    (void)state;
-    struct test_machine machine = test_machine("tdx", "1", NULL);
-    for (size_t i = 0; i < ASSAY_COUNT(challenging); i++) {
-        int fds[2];
-        test_sockets(fds);
-        assert_int_equal(setsockopt(fds[1], SOL_SOCKET, SO_SNDBUF, &(int){1}, sizeof(int)), 0);
-        assay_tls *client =
-            assay_tls_new(test_client(challenging[i], &machine), fds[0], NULL, NULL);
-        assay_tls *server =
-            assay_tls_new(test_server(challenging[i], &machine), fds[1], NULL, NULL);
-        unsigned jobs = 0;
-        for (bool done = false; !done;) {
-            done = step(server, &jobs);
-            done &= step(client, &jobs);
-        }
-        assert_int_equal(jobs, 2);
-
-        SSL *ends[] = {assay_tls_detach(client), assay_tls_detach(server)};
-        assay_tls_free(client);
-        assay_tls_free(server);
-        char text[8] = "";
-        assert_int_equal(SSL_write(ends[1], "hello", 5), 5);
-        assert_int_equal(SSL_read(ends[0], text, 7), 5);
-        assert_false(SSL_SESSION_is_resumable(SSL_get_session(ends[0])));
-        for (size_t end = 0; end < 2; end++) {
-            SSL_free(ends[end]);
-            close(fds[end]);
-        }
-    }
-}
-
-static void a_silent_or_vanished_peer_is_an_error(void **state)
-{
-    (void)state;
-    signal(SIGPIPE, SIG_DFL);
-    struct test_machine machine = test_machine("tdx", "0", NULL);
-    int fds[2];
-    test_sockets(fds);
-    assay_error error;
-    assay_tls *tls = assay_tls_new(test_server(NULL, &machine), fds[0], NULL, NULL);
-    assert_false(assay_tls_handshake(tls, 10, &error));
-    assert_mentions(error.message, "timed out");
-    assay_tls_free(tls);
-
-    close(fds[1]);
-    tls = assay_tls_new(test_client(NULL, &machine), fds[0], NULL, NULL);
-    assert_false(assay_tls_handshake(tls, TEST_TIMEOUT_MS, &error));
-    assert_int_equal(error.code, ASSAY_ERR_IO);
-    assay_tls_free(tls);
-    close(fds[0]);
-}
-
-static void a_shutdown_that_ran_out_of_time_is_finished_by_the_next(void **state)
-{
-    (void)state;
-    struct test_machine machine = test_machine("tdx", "0", NULL);
-    int fds[2];
-    test_sockets(fds);
-    assay_tls *client = assay_tls_new(test_client(NULL, &machine), fds[0], NULL, NULL);
-    assay_tls *server = assay_tls_new(test_server(NULL, &machine), fds[1], NULL, NULL);
-    unsigned jobs = 0;
-    for (bool done = false; !done;) {
-        done = step(client, &jobs);
-        done &= step(server, &jobs);
-    }
-
-    /* Fills the socket, and empties it again, behind the back of TLS. */
-    uint8_t filler[4096] = {0};
-    while (send(fds[0], filler, sizeof(filler), MSG_DONTWAIT) > 0)
-        continue;
-    for (int i = 0; i < 2; i++)
-        assert_false(assay_tls_shutdown(client, 0, NULL));
-    while (recv(fds[1], filler, sizeof(filler), MSG_DONTWAIT) > 0)
-        continue;
-
-    size_t size = 0;
-    assert_true(assay_tls_write(server, "reply", 5, TEST_TIMEOUT_MS, NULL));
-    for (int i = 0; i < 2; i++)
-        assert_true(assay_tls_shutdown(client, TEST_TIMEOUT_MS, NULL));
-    assert_true(assay_tls_read(server, filler, sizeof(filler), &size, TEST_TIMEOUT_MS, NULL));
-    assert_int_equal(size, 0);
-    assert_true(assay_tls_read(client, filler, sizeof(filler), &size, TEST_TIMEOUT_MS, NULL));
-    assert_int_equal(size, 5);
-    assay_tls_free(client);
-    assay_tls_free(server);
-    close(fds[0]);
-    close(fds[1]);
 }
 
 static void every_protocol_carries_sev_snp_and_only_atls_a_vtpm(void **state)
@@ -478,98 +272,6 @@ static void evidence_is_judged_at_the_time_that_is_set(void **state)
     assert_mentions(assert_no_talk(client, server).client->error.message, "did not pass");
 }
 
-static bool set_identity(assay_tls_config *config, struct assay_bytes chain,
-                         const struct assay_key *key, assay_error *error)
-{
-    struct assay_bytes pem = assay_key_private_pem(test_arena, key);
-    return assay_tls_config_set_identity(config, chain.data, chain.size, pem.data, pem.size, error);
-}
-
-static void an_authenticator_carries_a_whole_chain(void **state)
-{
-    (void)state;
-    struct test_machine machine = test_machine("tdx", "0", NULL);
-    struct assay_tls_identity ca = new_ca();
-    struct assay_tls_identity leaf = issue(&ca, ASSAY_KEY_P256, "DNS:server.example");
-    assay_tls_config *client = test_client("atls-cocos", &machine),
-                     *server = test_server(NULL, &machine);
-    assert_true(set_identity(server, assay_certs_pem(test_arena, leaf.chain), leaf.key, NULL));
-    trust(client, &ca);
-    assert_talk(client, server);
-
-    leaf = issue(&ca, ASSAY_KEY_P384, "DNS:server.example");
-    test_set_identity(server, &leaf);
-    assert_mentions(
-        assert_no_talk(test_client("atls-cocos", &machine), server).server->error.message,
-        "no signature scheme for our key");
-}
-
-static void wrong_settings_are_named(void **state)
-{
-    (void)state;
-    struct test_machine machine = test_machine("tdx", "0", NULL);
-    struct assay_tls_identity ca = new_ca(), leaf = issue(&ca, ASSAY_KEY_P256, "DNS:a.example");
-    struct assay_bytes der = leaf.chain.items[0]->der;
-    assay_tls_config *client = test_client(NULL, &machine), *server = test_server(NULL, &machine);
-    assay_error error;
-
-    assert_null(assay_tls_client_config(NULL, NULL, NULL, &error));
-    assert_mentions(error.message, "needs a verifier");
-    assert_null(assay_tls_server_config(NULL, NULL, &error));
-    assert_mentions(error.message, "needs an attester");
-    assert_false(assay_tls_config_verify_clients(server, NULL, NULL, &error));
-    assert_mentions(error.message, "needs a verifier");
-    assert_false(assay_tls_config_verify_clients(client, machine.verifier, NULL, &error));
-    assert_mentions(error.message, "for a server");
-    assert_false(assay_tls_config_attest_client(server, machine.attester, &error));
-    assert_mentions(error.message, "for a client");
-    assert_false(set_identity(server, ASSAY_LITERAL("junk"), leaf.key, &error));
-    assert_mentions(error.message, "certificate chain");
-    assert_false(set_identity(server, der, ca.key, &error));
-    assert_mentions(error.message, "not that of the first certificate");
-    assert_false(set_identity(test_server("ra-tls", &machine), der, leaf.key, &error));
-    assert_mentions(error.message, "that of a CA");
-    assert_null(assay_tls_new(client, -1, "a.example\r\nA: b", &error));
-    assert_mentions(error.message, "not a host name");
-    assert_talk(client, server);
-
-    assert_false(assay_tls_config_set_ca(client, "junk", 4, &error));
-    assert_mentions(assert_no_talk(client, server).client->error.message, "CA check");
-    assert_null(assay_tls_new(client, -1, "", &error));
-    assert_mentions(error.message, "needs the server's name");
-}
-
-static bool passes_as(assay_tls_config *client, assay_tls_config *server, const char *host)
-{
-    int fds[2];
-    test_sockets(fds);
-    struct test_end *end = test_start(server, fds[1]);
-    assay_tls *tls = assay_tls_new(client, fds[0], host, NULL);
-    bool passed = assay_tls_handshake(tls, TEST_TIMEOUT_MS, NULL);
-    for (int i = 0; i < 2; i++)
-        assert_int_equal(assay_tls_shutdown(tls, TEST_TIMEOUT_MS, NULL), passed);
-    shutdown(fds[0], SHUT_WR);
-    test_finish(end);
-    assay_tls_free(tls);
-    close(fds[0]);
-    return passed;
-}
-
-static void a_ca_can_name_a_server_by_its_address(void **state)
-{
-    (void)state;
-    struct test_machine machine = test_machine("tdx", "0", NULL);
-    struct assay_tls_identity ca = new_ca();
-    struct assay_tls_identity leaf = issue(&ca, ASSAY_KEY_P256, "IP:127.0.0.1,IP:::1");
-    assay_tls_config *client = test_client(NULL, &machine), *server = test_server(NULL, &machine);
-    trust(client, &ca);
-    test_set_identity(server, &leaf);
-    assert_true(passes_as(client, server, "127.0.0.1"));
-    assert_true(passes_as(client, server, "::1"));
-    assert_false(passes_as(client, server, "127.0.0.2"));
-    assert_false(passes_as(client, server, "::2"));
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -581,20 +283,12 @@ int main(void)
         TEST(warnings_need_the_insecure_setting),
         TEST(deterministic_clients_share_one_quote),
         TEST(a_server_can_ask_for_evidence),
-        TEST(certificates_are_checked_besides_the_evidence),
-        TEST(a_fleet_ca_issues_the_ra_tls_leaves),
         TEST(a_challenge_is_answered_with_certificate_quote_and_log),
         TEST(tls_1_2_and_ccm_are_refused),
-        TEST(one_thread_drives_both_ends_through_small_buffers),
-        TEST(a_silent_or_vanished_peer_is_an_error),
-        TEST(a_shutdown_that_ran_out_of_time_is_finished_by_the_next),
         TEST(every_protocol_carries_sev_snp_and_only_atls_a_vtpm),
         TEST(a_kept_quote_keeps_its_gpu),
         TEST(cipher_suites_with_sha_256),
         TEST(evidence_is_judged_at_the_time_that_is_set),
-        TEST(an_authenticator_carries_a_whole_chain),
-        TEST(wrong_settings_are_named),
-        TEST(a_ca_can_name_a_server_by_its_address),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
