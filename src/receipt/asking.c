@@ -110,7 +110,7 @@ static bool restore_head(assay_exchange *exchange, const struct assay_http_head 
 static bool read_head(assay_exchange *exchange, const struct assay_http_head *head,
                       assay_error *error)
 {
-    struct assay_bytes field = assay_http_field(head, ASSAY_RECEIPT_FIELD), encoded;
+    struct assay_bytes field = assay_http_field(head, ASSAY_RECEIPT_FIELD);
 
     if (field.data == NULL) {
         /* A proxy's own error is no answer, and the caller should see its cause. */
@@ -124,8 +124,9 @@ static bool read_head(assay_exchange *exchange, const struct assay_http_head *he
                    ? restore_head(exchange, head, error)
                    : refuse(error, "the reply's " ASSAY_RECEIPT_FIELD " is unknown. Upgrade assay");
 
-    if (!assay_starts_with(field, ASSAY_LITERAL(":")) || !assay_skip(&field, 1) ||
-        !assay_read_through(&field, ASSAY_LITERAL(":"), &encoded))
+    struct assay_bytes rest = assay_slice_from(field, 1), encoded;
+    if (!assay_starts_with(field, ASSAY_LITERAL(":")) ||
+        !assay_read_through(&rest, ASSAY_LITERAL(":"), &encoded))
         return refuse(error, "the reply has no content, and no receipt in its head");
     exchange->untouched = true;
     assay_write_head_with(&exchange->reply.out, head, file_name(exchange));

@@ -180,7 +180,7 @@ static bool read_reply(assay_tls *tls)
                                                                    : ASSAY_ERR_REFUSED,
                           "the server answers the request for evidence with HTTP %u: %s",
                           head.status, meaning_of(head.status, settings));
-    if (body.data == NULL || body.data[strspn((const char *)body.data, " \t\r\n")] != '{')
+    if (body.data[strspn((const char *)body.data, " \t\r\n")] != '{')
         return assay_tls_refuse(tls, "the server answers the request for evidence with a page that "
                                      "is not JSON; check that this host speaks this protocol");
     if (settings->api_key != NULL &&
