@@ -278,6 +278,7 @@ static void only_an_error_may_come_without_a_receipt(void **state)
         {ASSAY_LITERAL("HTTP/1.1 204 No\r\nAssay-Receipt: follows\r\n\r\n"), "no receipt in its"},
         {ASSAY_LITERAL("HTTP/1.1 204 No\r\nAssay-Receipt: :AAAA\r\n\r\n"), "no receipt in its"},
         {ASSAY_LITERAL("HTTP/1.1 204 No\r\nAssay-Receipt: xAAAA:\r\n\r\n"), "no receipt in its"},
+        {ASSAY_LITERAL("HTTP/1.1 204 No\r\nAssay-Receipt: :AAAA:\r\n\r\n"), "not a whole receipt"},
         {ASSAY_LITERAL(FOLLOWS "\r\n\0\0\0\0\0\0\0\0"), "is empty"},
         {ASSAY_LITERAL(FOLLOWS "Transfer-Encoding: chunked\r\nAssay-Content-Length: 1\r\n\r\n"
                                "9\r\n\0\0\0\0\0\0\0\1a\r\n0\r\n\r\n"),
@@ -298,6 +299,7 @@ static void only_an_error_may_come_without_a_receipt(void **state)
         send_request(&pair, POST);
         assert_string_equal(from_wire(&pair, cases[i].wire), "");
         assert_mentions(pair.error.message, cases[i].message);
+        assert_int_equal(pair.error.code, ASSAY_ERR_REFUSED);
         end(&pair);
     }
     begin(&pair, 3);

@@ -222,7 +222,13 @@ static void a_refusal_ends_the_trust_in_that_key(void **state)
     present(scene.server, ask_genuine(&scene, ASSAY_LITERAL("\2")).evidence);
     assert_refused_as_stale(scene.client, scene.server);
     assert_false(
-        assay_tls_is_continued(test_converse(scene.client_config, scene.genuine).client->tls));
+        assay_tls_is_continued(assert_talk(scene.client_config, scene.genuine).client->tls));
+
+    meet(&scene);
+    present(scene.server, ASSAY_LITERAL("no evidence of any kind"));
+    assert_refused(&scene, "the server's evidence");
+    assert_false(
+        assay_tls_is_continued(assert_talk(scene.client_config, scene.genuine).client->tls));
 }
 
 static void trust_in_one_key_is_nothing_to_another(void **state)
@@ -336,6 +342,10 @@ static void an_answer_that_breaks_one_rule(void **state)
     meet(&scene);
     present(scene.server, ASSAY_LITERAL("no evidence of any kind"));
     assert_refused(&scene, "the server's evidence");
+    meet(&scene);
+    present(scene.server, ASSAY_LITERAL("\xd2\x84\x58\x19\xa2\x01\x26\x03\x74"
+                                        "application/rim+cbor\xa0\xf6\x41\x00"));
+    assert_refused(&scene, "detached ones are not read");
     meet(&scene);
     test_send(scene.server, ASSAY_LITERAL("\006\377\377\377\377"));
     assert_refused(&scene, "limit");

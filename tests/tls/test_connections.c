@@ -79,6 +79,10 @@ static void no_client_falls_back(void **state)
                                  .client->passed);
     assert_false(test_converse(test_client("atls", &machine), test_server("atls-cocos", &machine))
                      .client->passed);
+    assert_mentions(
+        assert_no_talk(test_client("ra-tls-v2", &machine), test_server("ra-tls", &machine))
+            .client->error.message,
+        "so it speaks ra-tls");
 }
 
 static void warnings_need_the_insecure_setting(void **state)
@@ -139,7 +143,12 @@ static void a_server_can_ask_for_evidence(void **state)
         assay_tls_config *server = test_server(mutual[i], &machine);
         assay_tls_config *client = test_client(mutual[i], &machine);
         assert_true(assay_tls_config_verify_clients(server, caller.verifier, caller.policy, NULL));
-        assert_false(assert_no_talk(client, server).server->passed);
+        assert_mentions(assert_no_talk(client, server).server->error.message, "certificate");
+
+        /* With a certificate, and still no evidence. */
+        test_set_identity(client, &server->identity);
+        assert_mentions(assert_no_talk(client, server).client->error.message,
+                        "this client has none");
 
         assert_true(assay_tls_config_attest_client(client, machine.attester, NULL));
         struct test_pair pair = assert_no_talk(client, server);
@@ -272,6 +281,33 @@ static void evidence_is_judged_at_the_time_that_is_set(void **state)
     assert_mentions(assert_no_talk(client, server).client->error.message, "did not pass");
 }
 
+static unsigned give_shared_key(SSL *ssl, const char *name, unsigned char *key, unsigned room)
+{
+    (void)ssl, (void)name, (void)room;
+    memset(key, 1, ASSAY_SHA256_SIZE);
+    return ASSAY_SHA256_SIZE;
+}
+
+static unsigned offer_shared_key(SSL *ssl, const char *hint, char *name, unsigned name_room,
+                                 unsigned char *key, unsigned room)
+{
+    (void)hint;
+    (void)snprintf(name, name_room, "shared");
+    return give_shared_key(ssl, name, key, room);
+}
+
+/* To TLS 1.3 this is resumption. A program could turn it on in the context that it borrows. */
+static void a_handshake_on_a_shared_key_is_refused(void **state)
+{
+    (void)state;
+    struct test_machine machine = test_machine("tdx", "0", NULL);
+    assay_tls_config *client = test_client(NULL, &machine), *server = test_server(NULL, &machine);
+    SSL_CTX_set_psk_client_callback(client->context, offer_shared_key);
+    SSL_CTX_set_psk_server_callback(server->context, give_shared_key);
+    assert_true(SSL_CTX_set_ciphersuites(client->context, "TLS_AES_128_GCM_SHA256"));
+    assert_mentions(assert_no_talk(client, server).client->error.message, "full TLS 1.3");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -289,6 +325,7 @@ int main(void)
         TEST(a_kept_quote_keeps_its_gpu),
         TEST(cipher_suites_with_sha_256),
         TEST(evidence_is_judged_at_the_time_that_is_set),
+        TEST(a_handshake_on_a_shared_key_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

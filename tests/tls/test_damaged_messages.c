@@ -85,6 +85,35 @@ static void an_authenticator(void **state)
     }
 }
 
+static void an_authenticator_whose_key_has_no_offered_scheme(void **state)
+{
+    const struct assay_exporter exporter = {ASSAY_SHA256, derive};
+    const struct assay_cert_request leaf = {.key = assay_key_generate(test_arena, ASSAY_KEY_P384),
+                                            .validity = {0, ASSAY_DAY}};
+    struct assay_tls_identity identity;
+    struct assay_ea_request request;
+    struct assay_ea_proof proof;
+    struct assay_bytes made;
+    assay_error error;
+
+    (void)state;
+    assert_true(assay_tls_identity_issue(test_arena, leaf, &(struct assay_tls_identity){0},
+                                         &identity, NULL));
+    assert_true(assay_ea_read_request(assay_cocos_make_request(test_arena, test_hex("aa")),
+                                      &request, NULL));
+    assert_false(assay_ea_make(test_arena, &exporter, &request, &identity, ASSAY_LITERAL(""), &made,
+                               &error));
+    assert_mentions(error.message, "no signature scheme");
+
+    struct assay_ea_request misread = request;
+    misread.extensions = test_hex("000d000400020503");
+    assert_true(
+        assay_ea_make(test_arena, &exporter, &misread, &identity, ASSAY_LITERAL(""), &made, NULL));
+    assert_true(assay_ea_verify(test_arena, &exporter, &misread, made, &proof, NULL));
+    assert_false(assay_ea_verify(test_arena, &exporter, &request, made, &proof, &error));
+    assert_mentions(error.message, "0x0503 was not offered");
+}
+
 static void a_cocos_token(void **state)
 {
     static const char *const cases[] = {"", "0001", "0001aabb"};
@@ -125,6 +154,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(a_request),
         TEST(an_authenticator),
+        TEST(an_authenticator_whose_key_has_no_offered_scheme),
         TEST(a_cocos_token),
         TEST(an_answer_has_one_size_and_two_flags),
     };

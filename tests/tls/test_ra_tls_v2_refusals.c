@@ -230,16 +230,37 @@ static void a_version_2_server_that_answers_out_of_form(void **state)
 static void an_ordinary_request_gets_no_further_than_the_exchange(void **state)
 {
     (void)state;
+    static const char *const starts[] = {"POST /v1", "PUT " ASSAY_RA_TLS_V2_PATH};
     struct test_machine machine = test_machine("tdx", "0", NULL);
-    struct test_end *end = NULL;
-    assay_tls *client =
-        test_face(test_server("ra-tls-v2", &machine), test_client(NULL, &machine), &end);
-    test_send(client, ASSAY_LITERAL("POST /v1 HTTP/1.1\r\nContent-Length: 7\r\n\r\n{\"v\":2}"));
-    char answer[512] = "";
+    for (size_t i = 0; i < ASSAY_COUNT(starts); i++) {
+        struct test_end *end = NULL;
+        assay_tls *client =
+            test_face(test_server("ra-tls-v2", &machine), test_client(NULL, &machine), &end);
+        test_send(client,
+                  assay_string_bytes(assay_format(
+                      test_arena, "%s HTTP/1.1\r\nContent-Length: 7\r\n\r\n{\"v\":2}", starts[i])));
+        char answer[512] = "";
+        size_t size = 0;
+        assert_true(
+            assay_tls_read(client, answer, sizeof(answer) - 1, &size, TEST_TIMEOUT_MS, NULL));
+        assert_mentions(answer, "HTTP/1.1 405");
+        assert_refused_in_silence(end, client, "first request must be POST");
+    }
+}
+
+static void an_http_error_is_no_answer_whatever_it_holds(void **state)
+{
+    (void)state;
+    struct scene scene = {.machine = test_machine("tdx", "0", NULL)};
+    scene.server = test_face(test_client("ra-tls-v2", &scene.machine),
+                             test_server(NULL, &scene.machine), &scene.client);
+    char request[512];
     size_t size = 0;
-    assert_true(assay_tls_read(client, answer, sizeof(answer) - 1, &size, TEST_TIMEOUT_MS, NULL));
-    assert_mentions(answer, "HTTP/1.1 405");
-    assert_refused_in_silence(end, client, "first request must be POST");
+    assert_true(
+        assay_tls_read(scene.server, request, sizeof(request), &size, TEST_TIMEOUT_MS, NULL));
+    test_send(scene.server,
+              ASSAY_LITERAL("HTTP/1.1 500 Error\r\nContent-Length: 7\r\n\r\n{\"v\":2}"));
+    assert_refused(&scene, "not that of ra-tls-v2");
 }
 
 int main(void)
@@ -253,6 +274,7 @@ int main(void)
         TEST(a_version_2_client_that_answers_another_demand),
         TEST(a_version_2_server_that_answers_out_of_form),
         TEST(an_ordinary_request_gets_no_further_than_the_exchange),
+        TEST(an_http_error_is_no_answer_whatever_it_holds),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

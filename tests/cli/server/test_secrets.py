@@ -32,6 +32,7 @@ def site(tmp_path_factory):
     policy = policy_of(assay, machine, "--format", "raw") + b"\ngpu:\n  count: 2\n"
     put_secret(assay, OTHER_SOFTWARE, "default/key/other")
     put_secret(assay, None, "default/key/bare")
+    put_secret(assay, b"version: 1\npublisher: {repository: acme/serve}\n", "default/key/signed")
     put_secret(assay, b"version: 1\n", "default/key/unpinned")
     folder = put_secret(assay, policy)
     with Service(assay, machine, "--secrets", folder, "--policy", assay.write(policy)) as service:
@@ -143,13 +144,21 @@ def test_a_token_under_one_secrets_policy_opens_no_other(site, guest):
         guest.resource("default/key/unpinned", credential).expect(403, "check software")
 
 
+def test_an_undecided_policy_does_not_name_its_publisher(site, guest):
+    guest.handshake()
+    answer = guest.resource("default/key/signed").expect(503, "policy.publisher")
+    assert b"acme" not in answer.body and "acme" in site.audit[-1]["reason"]
+
+
 def test_a_token_signed_by_someone_else_is_refused(site, guest):
     token = guest.handshake()
     claims, stranger = site.client.claims(token), tokens.new_key()
     header = json.loads(tokens.from_base64url(token.split(".")[0]))
     unsigned = base64url(b'{"alg":"none"}') + "." + token.split(".")[1] + "."
     for forged in (tokens.jwt(stranger, claims, kid=header["kid"]), unsigned, "nonsense"):
-        assert guest.resource(token=forged).expect(401).json["type"].endswith("TokenVerifierError")
+        error = guest.resource(token=forged).expect(401).json
+        assert error["type"].endswith("TokenVerifierError")
+        assert "only a token from" not in error["detail"]  # which is said of one that verifies
 
 
 def test_a_token_for_a_callers_nonce_releases_nothing(site, guest):
