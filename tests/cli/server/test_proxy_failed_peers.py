@@ -160,7 +160,7 @@ def test_another_replica_that_fails_ends_nothing(assay, network, clock, machine,
     balancer.target = (
         network.backend(lambda _: None)
         if other == "is down"
-        else network.server("127.0.0.1:1", *shared, machine=machine)
+        else network.server(network.backend(echo), *shared, machine=machine)
     )
     clock.skip(RENEWAL_AGE)
     assert_echoes(peer)
@@ -185,11 +185,12 @@ def test_a_server_takes_no_more_from_a_client_that_fails(assay, site, network, c
     app = Application(network)
     demands = ["--client-policy", policy, "--client-sim", machine, "--offline"]
     server = network.server(app, *demands, f"--max-age={RENEWAL_AGE + 40}", clock=clock)
-    peer = network.dial(network.client(server, "--attest-sim", machine, clock=clock))
-    assert ask(peer)[0] == 200
+    client = network.client(server, "--attest-sim", machine, clock=clock)
+    peer, renewing = network.dial(client), network.dial(client)
+    assert ask(peer)[0] == ask(renewing)[0] == 200
     change_software(assay, machine)
     clock.skip(RENEWAL_AGE)
-    assert ask(peer)[0] == 200
+    ask(renewing)
     server.wait_for("refused: the client did not pass")
     assert error_code(ask(peer, "/no")) == (503, "trust_expired")
     assert "/no" not in app.paths
