@@ -1,5 +1,7 @@
 #include "appraise/machines.h"
 
+#include "appraise/verdict.h"
+
 #include "envelope/loose.h"
 
 const struct assay_check_type assay_machines_check = {
@@ -88,7 +90,8 @@ void assay_count_machine(struct assay_result *result, struct assay_result *other
                  effect, "%s: %s", other->name, other->summary);
     if (machine->last_check != NULL)
         machine->last_check->hint_size = result->arena.failed ? 0 : other->summary_hint_size;
-    if (effect == ASSAY_EFFECT_WARNING && other->verdict == ASSAY_ACCEPTED)
+    /* Not by its verdict, which is also "accepted" if the caller accepts all warnings. */
+    if (!assay_has_unexcused_warning(other))
         assay_excuse_last(machine);
     for (const struct assay_need *need = other->needs; need != NULL; need = need->next)
         assay_need(result, *need);

@@ -55,10 +55,10 @@ static const char *list_warnings(struct assay_result *result, bool excused)
     return (const char *)assay_writer_keep(&out, &result->arena).data;
 }
 
-static bool has_warning(const struct assay_result *result, bool excused)
+bool assay_has_unexcused_warning(const struct assay_result *result)
 {
     for (const assay_check *check = NULL; (check = assay_result_next_check(result, check));)
-        if (is_warning(check, excused))
+        if (is_warning(check, false))
             return true;
     return false;
 }
@@ -69,8 +69,9 @@ static assay_verdict verdict_of(const struct assay_result *result, assay_effect 
     case ASSAY_EFFECT_NONE:
         return ASSAY_ACCEPTED;
     case ASSAY_EFFECT_WARNING:
-        return has_warning(result, false) && !result->expected.accept_warnings ? ASSAY_AUTHENTIC
-                                                                               : ASSAY_ACCEPTED;
+        return assay_has_unexcused_warning(result) && !result->expected.accept_warnings
+                   ? ASSAY_AUTHENTIC
+                   : ASSAY_ACCEPTED;
     case ASSAY_EFFECT_NOT_ALLOWED:
         return ASSAY_NOT_ALLOWED;
     case ASSAY_EFFECT_UNDECIDED:
@@ -87,7 +88,7 @@ static const char *summarise(struct assay_result *result, const struct assay_che
 
     if (worst->effect == ASSAY_EFFECT_NONE)
         return assay_format(&result->arena, "affirming: %s", passed);
-    if (worst->effect == ASSAY_EFFECT_WARNING && has_warning(result, false))
+    if (worst->effect == ASSAY_EFFECT_WARNING && assay_has_unexcused_warning(result))
         return assay_format(&result->arena,
                             "the hardware is genuine, but that is not enough for a secret. Not "
                             "proved: %s",

@@ -9,6 +9,7 @@ import pytest
 import ratls
 from harness import NONCE
 from jwcrypto import jwk, jwt
+from services import Machine, NearGateway
 from tokens import EAR_04, KEY_TYPES, VERAISON, Issuer, from_base64url, new_key
 
 KEYSETS = "ear_managed_keysets"
@@ -161,3 +162,16 @@ def test_a_token_passes_with_what_its_policy_allows_by_name_and_no_other_warning
     issuer.policy = assay.write("version: 1\nallow: {tcb_statuses: [OutOfDate]}\n")
     careless = issuer.sign(encoding, "--insecure-accept-warnings")
     assert (careless.status, issuer.check(careless.stdout).status) == (0, 5)
+
+
+def test_a_further_machines_warning_is_not_allowed_by_name_for_being_accepted(assay):
+    machine, key = Machine(assay), new_key()
+    reply = NearGateway(machine).reply({"nonce": NONCE, "model": "a/model&1", "provider": "near"})
+    evidence = [assay.write(json.dumps(reply)), "--sim", machine.folder, "--offline"]
+    # It pins both machines, but only a nonce binds the model server's GPU.
+    policy = assay.write(assay.ok("policy", "init", *evidence).text)
+    options = ["--nonce", NONCE, "--policy", policy, "--insecure-accept-warnings", "--format=jwt"]
+    private = assay.write(key.export_to_pem(private_key=True, password=None))
+    token = assay.write(assay.ok("verify", *evidence, *options, "--key", private).stdout)
+    public = assay.write(key.export_to_pem())
+    assay.authentic("token", "verify", token, "--key", public, "--allow-simulated")
