@@ -1,7 +1,6 @@
 #include "appraise/machines.h"
 
 #include "appraise/verdict.h"
-
 #include "envelope/loose.h"
 
 const struct assay_check_type assay_machines_check = {

@@ -6,16 +6,16 @@
 
 static void describe_period(struct assay_arena *arena, struct assay_period period, json_t *out)
 {
-    assay_json_set(arena, out, "valid_from", json_string(assay_time_text(arena, period.from)));
-    assay_json_set(arena, out, "valid_until", json_string(assay_time_text(arena, period.until)));
+    assay_json_set_text(arena, out, "valid_from", assay_time_text(arena, period.from));
+    assay_json_set_text(arena, out, "valid_until", assay_time_text(arena, period.until));
 }
 
 static void describe_cert(struct assay_arena *arena, const struct assay_part *part, json_t *out)
 {
     const struct assay_cert *cert = part->parsed;
 
-    assay_json_set(arena, out, "subject", json_string(cert->name));
-    assay_json_set(arena, out, "issuer", json_string(cert->issuer_name));
+    assay_json_set_text(arena, out, "subject", cert->name);
+    assay_json_set_text(arena, out, "issuer", cert->issuer_name);
     assay_json_set(arena, out, "serial", assay_json_hex(assay_cert_serial(cert)));
     assay_json_set(arena, out, "key_sha256", assay_json_hex(ASSAY_ARRAY(cert->key->id)));
     describe_period(arena, cert->validity, out);
@@ -25,7 +25,7 @@ static void describe_crl(struct assay_arena *arena, const struct assay_part *par
 {
     const struct assay_crl *crl = part->parsed;
 
-    assay_json_set(arena, out, "issuer", json_string(crl->issuer_name));
+    assay_json_set_text(arena, out, "issuer", crl->issuer_name);
     describe_period(arena, crl->validity, out);
 }
 

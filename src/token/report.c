@@ -15,7 +15,7 @@ static void write_json(struct assay_arena *arena, struct assay_writer *out,
 
     if (token->claims != NULL) {
         assay_json_set(arena, report, "assay_simulated", json_boolean(token->simulated));
-        assay_json_set(arena, report, "assay_signing_key", json_string(token->key_id));
+        assay_json_set_text(arena, report, "assay_signing_key", token->key_id);
         assay_json_set(arena, report, "claims", json_incref(token->claims));
     }
     if (token->verdict == ASSAY_ACCEPTED)

@@ -43,10 +43,9 @@ static json_t *published_key(struct assay_arena *arena, const struct assay_key_e
     /* An RSA key fits several, and the set must not be narrower than the trust. */
     if (algorithm == NULL && entry->key->type != ASSAY_KEY_RSA)
         algorithm = assay_algorithm_for(entry->key)->name;
-    assay_json_set(arena, jwk, "kid", json_string(id));
-    assay_json_set(arena, jwk, "use", json_string("sig"));
-    if (algorithm != NULL)
-        assay_json_set(arena, jwk, "alg", json_string(algorithm));
+    assay_json_set_text(arena, jwk, "kid", id);
+    assay_json_set_text(arena, jwk, "use", "sig");
+    assay_json_set_text(arena, jwk, "alg", algorithm);
     return json_incref(jwk);
 }
 

@@ -30,7 +30,7 @@ static struct assay_bytes hex_member(struct assay_arena *arena, const json_t *en
 
     if (value == NULL || (json_is_string(value) && json_string_length(value) == 0))
         return ASSAY_LITERAL("");
-    return assay_from_hex(arena, assay_json_bytes(value));
+    return assay_json_from_hex(arena, entry, key);
 }
 
 /* RFC 8785, which differs from jansson's output only in the case of "\u001f". */

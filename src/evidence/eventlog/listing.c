@@ -54,8 +54,8 @@ static void describe(struct assay_arena *arena, const struct assay_part *part, j
     const struct assay_log *log = part->parsed;
     struct assay_events events = assay_log_events(arena, log, first_strong_bank(log->banks));
 
-    assay_json_set(arena, out, "format", json_string(log->format));
-    assay_json_set(arena, out, "bank", json_string(assay_hash_name(events.bank)));
+    assay_json_set_text(arena, out, "format", log->format);
+    assay_json_set_text(arena, out, "bank", assay_hash_name(events.bank));
     describe_registers(arena, log, &events, assay_json_object_in(arena, out, "replays_to"));
     assay_json_set(arena, out, "says", json_incref(assay_log_claims(arena, &events)));
     json_t *list = assay_json_array_in(arena, out, ASSAY_EVENTS_MEMBER);
@@ -111,8 +111,8 @@ void assay_compare_logs(struct assay_result *result)
     json_t *view =
         assay_json_object_in(arena, result->machine.members, ASSAY_LOG_DIFFERENCE_MEMBER);
 
-    assay_json_set(arena, view, "first", json_string(first->source));
-    assay_json_set(arena, view, "second", json_string(second->source));
+    assay_json_set_text(arena, view, "first", first->source);
+    assay_json_set_text(arena, view, "second", second->source);
     json_t *differences = assay_json_array_in(arena, view, "registers");
 
     for (unsigned i = 0; i < ASSAY_LOG_PCRS; i++)

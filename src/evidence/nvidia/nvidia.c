@@ -7,19 +7,18 @@ static void describe_rim(struct assay_arena *arena, const struct assay_part *par
 {
     const struct assay_nvidia_rim *rim = part->parsed;
 
-    if (rim->id != NULL)
-        assay_json_set(arena, out, "id", json_string(rim->id));
+    assay_json_set_text(arena, out, "id", rim->id);
     if (rim->flaw != NULL) {
-        assay_json_set(arena, out, "refused", json_string(rim->flaw));
+        assay_json_set_text(arena, out, "refused", rim->flaw);
         return;
     }
     const struct assay_cert *signer = rim->signature.certs.items[0];
-    assay_json_set(arena, out, "product", json_string(rim->product));
-    assay_json_set(arena, out, "edition", json_string(rim->edition));
-    assay_json_set(arena, out, "version", json_string(rim->version));
-    assay_json_set(arena, out, "signer", json_string(signer->name));
-    assay_json_set(arena, out, "signer_expires",
-                   json_string(assay_time_text(arena, signer->validity.until)));
+    assay_json_set_text(arena, out, "product", rim->product);
+    assay_json_set_text(arena, out, "edition", rim->edition);
+    assay_json_set_text(arena, out, "version", rim->version);
+    assay_json_set_text(arena, out, "signer", signer->name);
+    assay_json_set_text(arena, out, "signer_expires",
+                        assay_time_text(arena, signer->validity.until));
     json_t *values = assay_json_object_in(arena, out, "active_indexes");
     for (const struct assay_rim_value *value = rim->values; value != NULL; value = value->next) {
         json_t *list = assay_json_array_in(arena, values, assay_format(arena, "%u", value->index));
@@ -36,7 +35,7 @@ static void describe_ocsp(struct assay_arena *arena, const struct assay_part *pa
     json_t *answers = assay_json_array_in(arena, out, "answers");
 
     if (ocsp->responders.count != 0)
-        assay_json_set(arena, out, "responder", json_string(ocsp->responders.items[0]->name));
+        assay_json_set_text(arena, out, "responder", ocsp->responders.items[0]->name);
     for (size_t i = 0; i < ocsp->answer_count; i++) {
         const struct assay_ocsp_answer *answer = &ocsp->answers[i];
 

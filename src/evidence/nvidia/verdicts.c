@@ -203,8 +203,8 @@ static void name_key_and_purpose(const struct assay_nvidia_device *device)
                    assay_json_string(
                        assay_pem(arena, "PUBLIC KEY", device->standing.chain.path[0]->key->spki)));
     assay_conclude(submod, "ear_nvidia_evidence", evidence);
-    assay_json_set(arena, submod->members, "ear_nvidia_purpose",
-                   json_string(purposes[report->is_switch ? ASSAY_NVIDIA_PPCIE : report->mode]));
+    assay_json_set_text(arena, submod->members, "ear_nvidia_purpose",
+                        purposes[report->is_switch ? ASSAY_NVIDIA_PPCIE : report->mode]);
 }
 
 static void list_errors(struct assay_submod *submod)

@@ -57,7 +57,7 @@ static bool get_u16(const struct parser *p, const json_t *object, const char *ke
 static bool get_hex(const struct parser *p, const json_t *object, const char *key, size_t size,
                     struct assay_bytes *out)
 {
-    *out = assay_from_hex(p->arena, assay_json_bytes(json_object_get(object, key)));
+    *out = assay_json_from_hex(p->arena, object, key);
     return out->size == size || bad_member(p, key, "hex of the right length");
 }
 
@@ -310,15 +310,12 @@ static void describe(struct assay_arena *arena, const struct assay_part *part, j
 {
     const struct assay_intel_document *document = part->parsed;
 
-    assay_json_set(arena, out, "id", json_string(document->id));
+    assay_json_set_text(arena, out, "id", document->id);
     if (part->kind == &assay_tcb_info_part)
-        assay_json_set(arena, out, "fmspc",
-                       json_string(assay_hex_upper(arena, document->tcb_info.fmspc)));
+        assay_json_set_text(arena, out, "fmspc", assay_hex_upper(arena, document->tcb_info.fmspc));
     assay_json_set(arena, out, "evaluation_number", json_integer(document->evaluation_number));
-    assay_json_set(arena, out, "issued",
-                   json_string(assay_time_text(arena, document->validity.from)));
-    assay_json_set(arena, out, "expires",
-                   json_string(assay_time_text(arena, document->validity.until)));
+    assay_json_set_text(arena, out, "issued", assay_time_text(arena, document->validity.from));
+    assay_json_set_text(arena, out, "expires", assay_time_text(arena, document->validity.until));
 }
 
 /* The topic is the id and, for TCB info, a space and the FMSPC. */

@@ -266,7 +266,7 @@ static void conclude_collateral(const struct assay_quote_appraisal *a)
 
     if (a->qe_identity->evaluation_number < number)
         number = a->qe_identity->evaluation_number;
-    assay_json_set(arena, collateral, "fmspc", json_string(assay_hex_upper(arena, a->pck.fmspc)));
+    assay_json_set_text(arena, collateral, "fmspc", assay_hex_upper(arena, a->pck.fmspc));
     assay_json_set(arena, collateral, "tcbevaluationdatanumber", json_integer(number));
     assay_conclude(a->submod, a->quote->is_tdx ? "tdx_collateral" : "sgx_collateral", collateral);
     assay_conclude(a->submod, "assay_tcb_evaluation_number", json_integer(number));

@@ -67,7 +67,7 @@ static bool read_claims(struct assay_arena *arena, struct assay_hcl_report *repo
     report->configuration = json_object_get(claims, "vm-configuration");
     if (json_string_length(user_data) == 0)
         return true;
-    report->user_data = assay_from_hex(arena, assay_json_bytes(user_data));
+    report->user_data = assay_json_from_hex(arena, claims, "user-data");
     return report->user_data.size == ASSAY_HCL_USER_DATA_SIZE ||
            assay_malformed(error, "its user-data is not 64 bytes in hex");
 }
