@@ -1,6 +1,7 @@
 /* From a machine's pieces to evidence in one of our output formats. */
 #include "attest/attester.h"
 #include "attest/cocos_token.h"
+#include "attest/runtime_log.h"
 #include "base/error.h"
 #include "base/limits.h"
 #include "base/writer.h"
@@ -47,18 +48,21 @@ bool assay_collect_composite(const assay_attester *attester, struct assay_arena 
     const struct job *job = &(struct job){attester, arena, error};
     bool tpm_signs = assay_tpm_signs_for(attester->collector.platform);
     struct assay_bytes device_nonce = assay_composite_device_nonce(arena, all->nonce);
+    struct assay_arena hold = {0};
 
     all->collateral = assay_attached_collateral(attester, arena);
     all->covered[ASSAY_COVERED_MODEL] = assay_model_piece(attester, job->arena);
-    if (!collect(job, ASSAY_PIECE_NVIDIA, device_nonce, &all->covered[ASSAY_COVERED_NVIDIA]) ||
-        !collect(job, ASSAY_PIECE_DEVICES, device_nonce, &all->covered[ASSAY_COVERED_DEVICES]) ||
-        !collect(job, ASSAY_PIECE_EVENT_LOG, all->nonce, &all->covered[ASSAY_COVERED_EVENT_LOG]) ||
-        !collect(job, ASSAY_PIECE_VTPM, assay_composite_vtpm_commitment(arena, *all),
-                 &all->covered[ASSAY_COVERED_VTPM]) ||
-        !demand(job, ASSAY_PIECE_CPU, "CPU report",
-                assay_composite_commitment(arena, all, tpm_signs), &all->cpu))
-        return false;
-    return !arena->failed || assay_no_memory(error);
+    assay_hold_runtime_log(&hold);
+    bool ok =
+        collect(job, ASSAY_PIECE_NVIDIA, device_nonce, &all->covered[ASSAY_COVERED_NVIDIA]) &&
+        collect(job, ASSAY_PIECE_DEVICES, device_nonce, &all->covered[ASSAY_COVERED_DEVICES]) &&
+        collect(job, ASSAY_PIECE_EVENT_LOG, all->nonce, &all->covered[ASSAY_COVERED_EVENT_LOG]) &&
+        collect(job, ASSAY_PIECE_VTPM, assay_composite_vtpm_commitment(arena, *all),
+                &all->covered[ASSAY_COVERED_VTPM]) &&
+        demand(job, ASSAY_PIECE_CPU, "CPU report",
+               assay_composite_commitment(arena, all, tpm_signs), &all->cpu);
+    assay_arena_release(&hold);
+    return ok && (!arena->failed || assay_no_memory(error));
 }
 
 static bool make_composite(const struct job *job, struct assay_bytes nonce, struct assay_bytes *out)

@@ -118,10 +118,12 @@ static bool collect(const struct assay_collector *collector, struct assay_arena 
     const struct machine *machine = collector->self;
     assay_error problem = {0};
     const struct assay_device_job job = {machine->attester, arena, &problem};
+    struct assay_arena hold = {0};
 
     *out = ASSAY_NO_BYTES;
-    assay_hold_runtime_log(arena);
+    assay_hold_runtime_log(&hold);
     bool ok = collect_piece(&job, machine, piece, challenge, out);
+    assay_arena_release(&hold);
     if (arena->failed)
         ok = assay_no_memory(&problem);
     if (!ok && error != NULL)

@@ -1,5 +1,6 @@
 #include "attest/trustee.h"
 
+#include "attest/runtime_log.h"
 #include "base/encoding.h"
 #include "base/error.h"
 #include "envelope/snp/snp.h"
@@ -127,6 +128,7 @@ bool assay_make_trustee_attestation(const assay_attester *attester, struct assay
 
     if (arena->failed || digest.data == NULL)
         return assay_no_memory(error);
+    assay_hold_runtime_log(arena);
     if (!add_gpus(&job) ||
         (challenge->more_parts && (!add_more_parts(&job) || !add_vtpm(&job, runtime_data))))
         return false;

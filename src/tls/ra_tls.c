@@ -2,7 +2,7 @@
  * Privasys's first exchange: a nonce in the ClientHello, and the quote in the certificate. It shows
  * where a key lives; whoever has stolen that key can relay it.
  */
-#include "attest/attester.h"
+#include "attest/runtime_log.h"
 #include "base/encoding.h"
 #include "base/limits.h"
 #include "crypto/pem.h"
@@ -160,6 +160,8 @@ static bool answer(assay_tls_config *config, struct assay_arena *arena, struct a
     struct assay_tls_quote quote;
     struct assay_tls_identity identity;
     struct assay_bytes log = ASSAY_NO_BYTES;
+
+    assay_hold_runtime_log(arena);
     bool issued = assay_tls_queue_wait(&config->queue, &place, error) &&
                   issue_for_nonce(config, arena, nonce, &quote, &identity, error);
     assay_tls_queue_leave(&config->queue, &place);

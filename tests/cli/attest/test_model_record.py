@@ -17,7 +17,7 @@ import yaml
 from fake_machine import RTMR3, RUNTIME_LOG, TPM, FakeMachine, failure
 from harness import ROOT
 from policies import status
-from servers import reserved_port, wait_until
+from servers import Server, reserved_port, wait_until
 
 GOOD, EVIL = "11" * 32, "22" * 32
 TREE = ROOT / "tests/stored/1/model.img-verity"
@@ -217,3 +217,27 @@ def test_a_tpm_that_is_out_of_reach_does_not_pass_for_no_register(assay):
         guest.install("libtss2-esys.so.0", None)
         assert "Install tpm2-tss" in guest.cannot_open(EVIL)
         assert not guest.may_state(EVIL)
+
+
+def test_a_server_that_keeps_its_quote_does_not_hold_up_the_next_disk(guest):
+    guest.open_model(GOOD)
+    listen = ["--listen=127.0.0.1:0", "--to=127.0.0.1:1", "--protocol=ra-tls-deterministic"]
+    with Server(guest.assay, "proxy", "server", *listen, env=guest.env) as server:
+        asking = ["--protocol=ra-tls-deterministic", "--sim", guest.simulated, "--offline"]
+        guest.assay.authentic("connect", server.address, *asking)
+        guest.assay.ok(*guest.opening(EVIL), env=guest.env, timeout=10)
+
+
+def test_nothing_is_extended_between_the_log_and_the_quote(guest):
+    def try_to_record(quote):
+        with (
+            Path(guest.folder.name, "assay/eventlog").open() as log,
+            pytest.raises(BlockingIOError),
+        ):
+            fcntl.flock(log, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return quote
+
+    guest.open_model(GOOD)
+    guest.script("outblob", try_to_record)
+    guest.states(GOOD)
+    assert not guest.scripts["outblob"]
