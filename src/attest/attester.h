@@ -14,8 +14,6 @@ struct assay_attester {
     struct assay_collector collector;
     struct assay_held_model *models;
     size_t model_count;
-    struct assay_bytes model_digest; /* of the first, for formats that state one; or absent */
-    const char *model_scheme;        /* of a digest that is set with no files behind it */
     bool lists_model_files;
     bool signs_verbatim;
     struct assay_attachment *collateral; /* see assay_attached_collateral */
@@ -34,8 +32,7 @@ assay_attester *assay_attester_new(assay_error *error);
 struct assay_bytes assay_attached_collateral(const assay_attester *attester,
                                              struct assay_arena *arena);
 
-/* Whether bytes that someone else chose may be signed. Never if they would pass for a connection's.
- */
+/* Bytes that someone else chose may be signed, unless they would pass for a connection's. */
 ASSAY_MUST_USE bool assay_may_sign(struct assay_bytes value, assay_error *error);
 
 /* Fails if more are required. */

@@ -155,7 +155,7 @@ bool assay_attest(const assay_attester *attester, assay_evidence_format format, 
     struct assay_arena arena = {0};
     struct assay_bytes evidence;
 
-    if (attester->model_digest.data != NULL && format != ASSAY_EVIDENCE_ASSAY)
+    if (attester->models != NULL && format != ASSAY_EVIDENCE_ASSAY)
         return assay_fail(error, ASSAY_ERR_USAGE,
                           "only assay's own format can state a model. Leave one of the two out");
     bool ok = assay_make_evidence(attester, &arena, format, assay_bytes(nonce, nonce_size),

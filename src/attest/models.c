@@ -38,7 +38,6 @@ bool assay_attester_add_model(assay_attester *attester, const char *name, const 
         end = &(*end)->next;
     *end = model;
     attester->model_count++;
-    attester->model_digest = attester->models->statement.digest;
     return !arena->failed || assay_no_memory(error);
 }
 
@@ -71,13 +70,9 @@ bool assay_models_unchanged(const assay_attester *attester, assay_error *error)
 
 struct assay_bytes assay_model_piece(const assay_attester *attester, struct assay_arena *arena)
 {
-    struct assay_model_statement bare = {attester->model_digest, attester->model_scheme};
-
-    if (attester->model_digest.data == NULL)
-        return ASSAY_NO_BYTES;
     if (attester->models == NULL)
-        return assay_json_dump(
-            arena, assay_json_own(arena, assay_model_statement_json(arena, bare)), JSON_COMPACT);
+        return ASSAY_NO_BYTES;
+
     json_t *all = assay_json_own(arena, json_array());
     for (const struct assay_held_model *model = attester->models; model; model = model->next)
         assay_json_append(arena, all, assay_model_statement_json(arena, model->statement));

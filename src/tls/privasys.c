@@ -8,6 +8,7 @@
 #include "envelope/privasys/privasys.h"
 #include "evidence/nvidia/report.h"
 #include "evidence/ratls/ratls.h"
+#include "model/held.h"
 
 static int select_alpn(SSL *ssl, const unsigned char **out, unsigned char *out_size,
                        const unsigned char *offered, unsigned offered_size, void *context)
@@ -154,7 +155,8 @@ bool assay_privasys_issue(const assay_tls_config *config, struct assay_arena *ar
                           const struct assay_key *key, const struct assay_tls_quote *quote,
                           int64_t lifetime, struct assay_tls_identity *out, assay_error *error)
 {
-    struct assay_bytes model = config->attester->model_digest;
+    const struct assay_held_model *held = config->attester->models;
+    struct assay_bytes model = held != NULL ? held->statement.digest : ASSAY_NO_BYTES;
     struct assay_extension extensions[5] = {{"extendedKeyUsage", .setting = "serverAuth"}};
     size_t count = 1;
     if (config->attester->model_count > 1)

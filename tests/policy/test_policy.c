@@ -40,8 +40,7 @@ static const assay_result *verify_under(const struct assay_anchor *signers, cons
     assay_request *request = assay_request_new(time(NULL) + seconds_later);
     assay_buffer evidence = {0};
 
-    attester->model_digest = test_hex(model);
-    attester->model_scheme = ASSAY_SCHEME_FILES;
+    test_state_model(attester, model, ASSAY_SCHEME_FILES);
     assert_true(
         assay_attest(attester, ASSAY_EVIDENCE_ASSAY, NONCE, strlen(NONCE), &evidence, NULL));
     assert_true(assay_verifier_trust_simulator(verifier, machine, NULL));

@@ -4,8 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "attest/attester.h"
 #include "base/encoding.h"
 #include "base/writer.h"
+#include "model/held.h"
 #include "os/file.h"
 
 static struct assay_arena arena;
@@ -48,6 +50,15 @@ const char *test_folder(void)
     assert_true(asprintf(&path, "%s/assay-test-XXXXXX", parent != NULL ? parent : "/tmp") > 0);
     assert_non_null(mkdtemp(path));
     return assay_adopt(&arena, path, remove_folder);
+}
+
+void test_state_model(assay_attester *attester, const char *digest, const char *scheme)
+{
+    const char *path = assay_format(test_arena, "%s/model.roothash", test_folder());
+
+    assert_true(assay_write_file(path, digest, strlen(digest), 0600, NULL));
+    assert_true(assay_attester_set_model(attester, path, NULL));
+    attester->models->statement.scheme = scheme;
 }
 
 uint64_t test_random(uint64_t *seed)

@@ -24,6 +24,10 @@ struct assay_bytes test_keep(assay_buffer *buffer);
 /* A new folder, removed with the arena. */
 const char *test_folder(void);
 
+/* Has an attester state a digest, given in hex, with no weights behind it. */
+struct assay_attester;
+void test_state_model(struct assay_attester *attester, const char *digest, const char *scheme);
+
 /* The next number of a seeded sequence, for property tests. */
 uint64_t test_random(uint64_t *seed);
 

@@ -48,8 +48,7 @@ static assay_policy *pin(const struct test_machine *machine)
 
 void test_set_model(const struct test_machine *machine, const char *model)
 {
-    machine->attester->model_digest = test_hex(model);
-    machine->attester->model_scheme = ASSAY_SCHEME_UNSTATED;
+    test_state_model(machine->attester, model, ASSAY_SCHEME_UNSTATED);
 }
 
 struct test_machine test_machine(const char *cpu, const char *gpus, const char *model)
