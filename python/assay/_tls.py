@@ -28,7 +28,7 @@ from ._library import (
     text,
 )
 from ._receipts import Receipts, prepare_folder
-from ._result import Result, Verdict, VerificationError
+from ._result import Effect, Result, Verdict, VerificationError
 from ._verifier import Verifier
 
 _PEER_KEY = 3  # ASSAY_TLS_PEER_KEY
@@ -43,6 +43,11 @@ def _milliseconds(timeout: float | None) -> int:
 def _uptime() -> float:
     """Unlike time.monotonic, it runs on while the machine is suspended."""
     return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+
+def _only_lacks_collateral(result: Result) -> bool:
+    is_disallowed = any(check.effect is Effect.NOT_ALLOWED for check in result.checks)
+    return result.verdict is Verdict.UNDECIDED and not is_disallowed
 
 
 class _Trust:
@@ -172,7 +177,7 @@ class Connection:
             verdict = Verdict.REFUSED if result is None else result.verdict
             if verdict is Verdict.ACCEPTED:  # the evidence passed, and a later step did not
                 verdict = Verdict.REFUSED
-            elif result is not None and verdict is not Verdict.UNDECIDED:
+            elif result is not None and not _only_lacks_collateral(result):
                 client.distrust(self._peer_key(), result)
             raise VerificationError(str(refusal), verdict, result) from None
         except FileOrSocketError as problem:

@@ -83,13 +83,22 @@ static bool judge(assay_tls *tls)
            assay_tls_refuse(tls, "the %s did not pass: %s", peer, assay_result_summary(result));
 }
 
+/* An outage at a vendor says nothing against what was proved before, unless it hides a fault. */
+static bool only_lacks_collateral(const assay_result *result)
+{
+    if (result == NULL || assay_result_verdict(result) != ASSAY_UNDECIDED)
+        return false;
+    for (const assay_check *check = NULL; (check = assay_result_next_check(result, check)) != NULL;)
+        if (check->effect == ASSAY_EFFECT_NOT_ALLOWED)
+            return false;
+    return true;
+}
+
 bool assay_tls_verify_peer(assay_tls *tls)
 {
     tls->peer_passed = judge(tls);
-    /* An outage at a vendor says nothing against what was proved before. */
-    tls->peer_failed =
-        !tls->peer_passed && tls->error.code == ASSAY_ERR_REFUSED &&
-        (tls->result == NULL || assay_result_verdict(tls->result) != ASSAY_UNDECIDED);
+    tls->peer_failed = !tls->peer_passed && tls->error.code == ASSAY_ERR_REFUSED &&
+                       !only_lacks_collateral(tls->result);
     if (tls->peer_failed)
         assay_tls_forget(tls);
     return tls->peer_passed;

@@ -168,16 +168,20 @@ def test_another_replica_that_fails_ends_nothing(assay, network, clock, machine,
     assert_echoes(peer)
 
 
-def test_an_undecided_renewal_ends_nothing(assay, clock, network):
-    network.site = Site(assay, cpu="tdx", gpus=0)
+@pytest.mark.parametrize("has_changed", [False, True])
+def test_an_undecided_renewal_ends_trust_only_if_the_policy_objects_too(
+    assay, network, clock, has_changed
+):
+    network.site = Site(assay, cpu="snp-vtpm", gpus=0)
     clock.skip(364 * 86400 - RENEWAL_AGE // 2)  # close to the end of its collateral
-    client = network.client(network.server(network.backend(echo)), "--tries=1", clock=clock)
+    client = network.client(network.server(Application(network)), clock=clock)
     peer = network.dial(client)
-    assert_echoes(peer)
-    clock.skip(RENEWAL_AGE)
-    assert_echoes(peer)
-    client.wait_for("refused: .*CRL.* expired")
-    assert_echoes(peer)
+    assert ask(peer)[0] == 200
+    if has_changed:
+        change_software(assay, network.site.machine)
+    renew(client, clock, peer)
+    assert "expired" in client.log
+    assert ask(peer)[0] == (502 if has_changed else 200)
 
 
 def test_a_server_takes_no_more_from_a_client_that_fails(assay, site, network, clock, machine):
