@@ -7,6 +7,7 @@ import type { Answer, Receipt, Result, Server, ServerOptions } from "./types.js"
 
 /** As the client proxy's --max-age. */
 const EVIDENCE_LASTS_MS = 600_000;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const UNKNOWN_EVIDENCE = 409;
 
 interface Attestation {
@@ -39,7 +40,7 @@ async function complaintOf(response: Response): Promise<string> {
 
 async function challenge(base: URL, nonce: string, seconds: number) {
   const url = new URL(base);
-  const signal = AbortSignal.timeout(seconds * 1000);
+  const signal = AbortSignal.timeout(Math.min(Math.ceil(seconds * 1000), LONGEST_TIMER_MS));
   url.searchParams.set("challenge", nonce);
   try {
     const response = await fetch(url, { signal, cache: "no-store" });

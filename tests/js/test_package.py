@@ -167,6 +167,8 @@ def test_a_token(node, machine, form, curve):
         assert node.call("verifyToken", token, options | demand).status in (1, 4), demand
         inherited = {"$inherit": demand} | {k: v for k, v in options.items() if k not in demand}
         assert node.call("verifyToken", token, inherited).status in (1, 4), demand
+    for name in ["nonce", "policy", "policyId", "audience"]:
+        assert node.call("verifyToken", token, options | {name: ""}).status == 2, name
 
 
 def test_the_package_is_small_and_stands_alone(package):

@@ -127,6 +127,12 @@ def test_a_server_that_gives_no_evidence_is_named(node, site, network):
     assert "status 404" in node.call("attest", f"http://{missing.address}", {}).error["message"]
 
 
+@pytest.mark.parametrize("timeout", [16.1, 1e9])
+def test_any_time_out_serves(node, site, network, timeout):
+    url = challenge_url(network, Application(network))
+    assert node.call("attest", url, site.options | {"timeout": timeout}).status == 0
+
+
 def test_a_stored_receipt(assay, node, site):
     stored = Stored(assay, site=site)
     files = [stored.path, stored.evidence]

@@ -191,8 +191,9 @@ def test_a_token_must_meet_every_demand(package, assay, site, evidence, verifier
         {"max_age": 1, "at": datetime.now(UTC) + timedelta(seconds=200)},
     ]:
         refusal(package, package.verify_token, jwt, public, **demands | unmet)
-    with pytest.raises(package.InputError):
-        package.verify_token(jwt, public, nonce=b"")
+    for empty in [{"nonce": b""}, {"policy_id": ""}, {"audience": ""}]:
+        with pytest.raises(package.InputError):
+            package.verify_token(jwt, public, **empty)
 
 
 def test_a_model_has_the_digest_that_the_command_gives_and_can_be_given_up(package, assay, site):
