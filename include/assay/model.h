@@ -113,8 +113,7 @@ typedef struct assay_model_disk {
     void *context;
 } assay_model_disk;
 
-/* Mounts a packed model read-only, through cryptsetup. It needs root. A failure leaves nothing
- * open. */
+/* Mounts a packed model read-only. It needs root and cryptsetup. A failure leaves nothing open. */
 ASSAY_API ASSAY_MUST_USE bool assay_model_open(const assay_model_disk *disk, assay_error *error);
 
 ASSAY_END_DECLS

@@ -109,8 +109,7 @@ static size_t receive(char *data, size_t one, size_t size, void *context)
     return body->bytes.failed || body->bytes.size > body->limit ? 0 : size;
 }
 
-/* Called once connected and before a byte of the request is sent, so no DNS answer gets round it.
- */
+/* Called once connected and before the request is sent, so no DNS answer gets round it. */
 // NOLINTNEXTLINE(readability-non-const-parameter): libcurl's signature
 static int refuse_this_machine(void *refused, char *peer, char *own, int peer_port, int own_port)
 {

@@ -28,8 +28,7 @@ ASSAY_MUST_USE bool assay_cpu_collect(const struct assay_device_job *job,
                                       const struct assay_cpu *cpu, struct assay_bytes challenge,
                                       struct assay_bytes *out);
 
-/* ASSAY_PIECE_EVENT_LOG and ASSAY_PIECE_WHOLE_LOG of a TD; absent, with a warning, if there is
- * none. */
+/* A TD's ASSAY_PIECE_EVENT_LOG and ASSAY_PIECE_WHOLE_LOG. Absent, with a warning, if none. */
 struct assay_bytes assay_td_boot_log(const struct assay_device_job *job);
 struct assay_bytes assay_td_whole_log(const struct assay_device_job *job);
 

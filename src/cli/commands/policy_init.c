@@ -129,8 +129,7 @@ static bool is_a_machine(const struct init *init, const char **path)
     return verifies;
 }
 
-/* Each machine is verified with all the other files. Leaves `error` as it is if there are not two.
- */
+/* Each is verified with all the other files. With fewer than two, `error` stays as it is. */
 static bool take_each_machine(struct init *init, assay_error *error)
 {
     const struct cli_arguments *all = init->arguments;

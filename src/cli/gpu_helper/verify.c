@@ -1,6 +1,6 @@
 /*
  * Mode "verify". The caller reads a few claims and never the certificates' status, so there is a
- * response only if the evidence is accepted.
+ * response only if the evidence is authentic and meets any policy.
  */
 #include <stdio.h>
 #include <stdlib.h>

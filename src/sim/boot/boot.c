@@ -1,5 +1,4 @@
-/* A boot through shim and GRUB into a kernel with a dm-verity root. Only the root differs by image.
- */
+/* A boot through shim and GRUB into a kernel with a dm-verity root, which differs by image. */
 #include "sim/boot/boot.h"
 
 #include "base/encoding.h"
