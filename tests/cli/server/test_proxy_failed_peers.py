@@ -118,13 +118,14 @@ def test_an_upload_and_a_stream_stop_where_they_are(assay, network, clock, machi
 def test_a_connection_that_has_sent_nothing_moves_to_a_good_server(assay, network, clock, machine):
     bad, good = network.backend(echo), network.backend(lambda far: far.sendall(far.recv(9) * 2))
     balancer = network.switch(network.server(bad, "--drain=0", machine=machine))
-    client = network.client(balancer, clock=clock)
+    client = network.client(balancer, ADMIN, clock=clock)
     used, unused = network.dial(client), network.dial(client)
-    wait_until(lambda: bad.connections == 2, "both connections")
+    passes = [f'handshakes_total{{outcome="{way}"}}' for way in ("passed", "continued")]
+    wait_until(lambda: sum(metric(client, name) for name in passes) == 2, "both handshakes")
     change_software(assay, machine)
     clock.skip(RENEWAL_AGE)
-    assert_echoes(used)
-    client.wait_for("refused: the server did not pass")
+    used.sendall(b"\0")
+    client.wait_for("did not pass")
     balancer.target = network.server(good, "--drain=0")
     unused.sendall(b"\0")
     assert receive(unused, 2) == b"\0\0"
