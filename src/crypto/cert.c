@@ -209,8 +209,8 @@ static bool ecdsa_valid(const struct assay_cert *cert, const struct assay_key *k
     return X509_ALGOR_cmp(outer, X509_get0_tbs_sigalg(cert->x509)) == 0 &&
            assay_der_read(&der, ASSAY_DER_SEQUENCE, &fields) &&
            assay_der_read_whole(&fields, &body) && assay_der_read_whole(&fields, &algorithm) &&
-           assay_der_read(&fields, ASSAY_DER_BIT_STRING, &bits) && bits.size > 1 &&
-           bits.data[0] == 0 && /* no unused bits */
+           assay_der_read(&fields, ASSAY_DER_BIT_STRING, &bits) &&
+           assay_starts_with(bits, ASSAY_LITERAL("\0")) && /* no unused bits */
            assay_signature_valid(key, scheme, body, assay_slice_from(bits, 1));
 }
 

@@ -17,7 +17,7 @@ static bool read_length(struct assay_bytes *in, uint64_t *length)
     if (*length < LONG_FORM)
         return true;
     size_t width = (size_t)*length - LONG_FORM;
-    return width >= 1 && width <= 4 && assay_read_be(in, width, length) && *length >= LONG_FORM &&
+    return width <= 4 && assay_read_be(in, width, length) && *length >= LONG_FORM &&
            *length >> 8 * (width - 1) != 0;
 }
 

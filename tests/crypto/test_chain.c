@@ -259,21 +259,80 @@ static void a_certificate_keeps_the_encoding_that_it_came_in(void **state)
     assert_false(assay_cert_signed_by(test_arena, cert, ca.key));
 }
 
-static void a_trusted_key_needs_no_certificate_but_a_strong_hash(void **state)
+static const struct assay_cert *signed_anew(const struct assay_cert *cert, EVP_PKEY *signer,
+                                            const EVP_MD *hash)
 {
-    X509 *weak = X509_dup(ca.cert->x509);
+    X509 *copy = X509_dup(cert->x509);
     uint8_t *der = NULL;
 
-    (void)state;
-    assert_true(X509_sign(weak, root.key->pkey, EVP_sha1()) > 0);
-    int size = i2d_X509(weak, &der);
-    const struct assay_cert *by_sha1 =
-        assay_cert_parse(test_arena, assay_der_keep(test_arena, der, size), NULL);
-    X509_free(weak);
+    assert_true(X509_sign(copy, signer, hash) > 0);
+    int size = i2d_X509(copy, &der);
+    X509_free(copy);
+    return assay_cert_parse(test_arena, assay_der_keep(test_arena, der, size), NULL);
+}
 
+static void a_trusted_key_needs_no_certificate_but_a_strong_hash(void **state)
+{
+    const struct assay_cert *by_sha1 = signed_anew(ca.cert, root.key->pkey, EVP_sha1());
+
+    (void)state;
     assert_int_equal(STATUS(leaf.cert, ca.cert), ASSAY_CHAIN_TRUSTED);
     assert_int_equal(STATUS(leaf.cert, by_sha1), ASSAY_CHAIN_INCOMPLETE);
     assert_int_equal(STATUS(leaf.cert, by_sha1, root.cert), ASSAY_CHAIN_INVALID);
+}
+
+static void a_weak_key_vouches_for_nothing_even_if_it_is_trusted(void **state)
+{
+    EVP_PKEY *small = EVP_PKEY_Q_keygen(NULL, NULL, "RSA", (size_t)1024);
+
+    (void)state;
+    anchor.key = assay_key_adopt(test_arena, small, ASSAY_NO_BYTES);
+    const struct assay_cert *cert = signed_anew(ca.cert, small, EVP_sha256());
+    assert_true(assay_cert_signed_by(test_arena, cert, anchor.key));
+    assert_int_equal(STATUS(leaf.cert, cert), ASSAY_CHAIN_INCOMPLETE);
+}
+
+/* `body_of`'s body, well signed with ECDSA and SHA-256, and with that algorithm named outside. */
+static const struct assay_cert *signed_by_hand(const struct assay_cert *body_of)
+{
+    const struct assay_scheme scheme = {ASSAY_ECDSA_DER, ASSAY_SHA256};
+    struct assay_bytes der = body_of->der, fields = {0}, body = {0};
+    struct assay_writer inner = {0}, out = {0};
+
+    assert_true(assay_der_read(&der, ASSAY_DER_SEQUENCE, &fields) &&
+                assay_der_read_whole(&fields, &body));
+    assay_write(&inner, body);
+    assay_write(&inner, test_hex("300a06082a8648ce3d040302"));
+    assay_der_write(
+        &inner, ASSAY_DER_BIT_STRING,
+        ASSAY_JOIN(test_arena, test_hex("00"), assay_sign(test_arena, ca.key, scheme, body)));
+    assay_der_write(&out, ASSAY_DER_SEQUENCE, assay_writer_keep(&inner, test_arena));
+    return assay_cert_parse(test_arena, assay_writer_keep(&out, test_arena), NULL);
+}
+
+static void the_signed_body_must_name_the_algorithm_that_signed_it(void **state)
+{
+    const struct assay_cert *other = signed_anew(leaf.cert, ca.key->pkey, EVP_sha384());
+
+    (void)state;
+    assert_true(assay_cert_signed_by(test_arena, signed_by_hand(leaf.cert), ca.key));
+    assert_false(assay_cert_signed_by(test_arena, signed_by_hand(other), ca.key));
+}
+
+static const char *crl_url_from(const char *setting)
+{
+    const struct assay_extension points = {"crlDistributionPoints", .setting = setting};
+
+    return assay_cert_crl_url(
+        test_arena, issue("end", &ca, WITH(.extensions = &points, .extension_count = 1)).cert);
+}
+
+static void a_crl_is_sought_only_at_a_plain_web_address(void **state)
+{
+    (void)state;
+    assert_string_equal(crl_url_from("URI:ldap://a.test/,URI:https://b.test/"), "https://b.test/");
+    assert_null(crl_url_from("URI:http://a.test/\033[2J"));
+    assert_null(crl_url_from("DNS:http://a.test/"));
 }
 
 static void a_path_has_a_longest_length(void **state)
@@ -400,6 +459,9 @@ int main(void)
         CHAIN_TEST(links_are_judged_as_openssl_judges_them),
         CHAIN_TEST(a_certificate_keeps_the_encoding_that_it_came_in),
         CHAIN_TEST(a_trusted_key_needs_no_certificate_but_a_strong_hash),
+        CHAIN_TEST(a_weak_key_vouches_for_nothing_even_if_it_is_trusted),
+        CHAIN_TEST(the_signed_body_must_name_the_algorithm_that_signed_it),
+        CHAIN_TEST(a_crl_is_sought_only_at_a_plain_web_address),
         CHAIN_TEST(a_path_has_a_longest_length),
         CHAIN_TEST(authorities_that_certify_each_other_lead_nowhere),
         CHAIN_TEST(a_path_counts_only_if_openssl_took_the_same),

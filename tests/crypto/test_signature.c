@@ -1,6 +1,7 @@
 #include "support/support.h"
 
 #include <openssl/evp.h>
+#include <openssl/rsa.h>
 
 #include "base/writer.h"
 #include "crypto/cache.h"
@@ -86,12 +87,56 @@ static void a_p384_signature_has_one_der_encoding(void **state)
                                        ASSAY_LITERAL("\x30\x06\x02\x01\x00\x02\x01\x00")));
 }
 
+/* Given no hash, OpenSSL would check a key on a curve with SHA-256. */
+static void a_key_serves_only_the_schemes_of_its_type(void **state)
+{
+    const struct assay_bytes message = ASSAY_LITERAL("message");
+    const struct assay_key *key = assay_key_generate(test_arena, ASSAY_KEY_P256);
+    const struct assay_bytes signature =
+        assay_sign(test_arena, key, (struct assay_scheme){ASSAY_ECDSA_DER, ASSAY_SHA256}, message);
+
+    (void)state;
+    for (enum assay_signature_form form = ASSAY_ECDSA; form <= ASSAY_EDDSA; form++) {
+        const struct assay_scheme scheme = {form,
+                                            form == ASSAY_EDDSA ? ASSAY_NO_HASH : ASSAY_SHA256};
+        assert_int_equal(assay_signature_valid(key, scheme, message, signature),
+                         form == ASSAY_ECDSA_DER);
+    }
+}
+
+/* OpenSSL refuses the scheme's length for such a key, and would go on with the key's. */
+static void a_pss_key_cannot_bring_its_own_length_of_salt(void **state)
+{
+    const struct assay_bytes message = ASSAY_LITERAL("message");
+    EVP_PKEY_CTX *maker = EVP_PKEY_CTX_new_from_name(NULL, "RSA-PSS", NULL);
+    EVP_MD_CTX *signer = EVP_MD_CTX_new();
+    EVP_PKEY *pkey = NULL;
+    uint8_t signature[256];
+    size_t size = sizeof(signature);
+
+    (void)state;
+    assert_true(EVP_PKEY_keygen_init(maker) == 1 &&
+                EVP_PKEY_CTX_set_rsa_pss_keygen_md(maker, EVP_sha256()) == 1 &&
+                EVP_PKEY_CTX_set_rsa_pss_keygen_saltlen(maker, 48) == 1 &&
+                EVP_PKEY_generate(maker, &pkey) == 1);
+    assert_true(EVP_DigestSignInit(signer, NULL, EVP_sha256(), NULL, pkey) == 1 &&
+                EVP_DigestSign(signer, signature, &size, message.data, message.size) == 1);
+    const struct assay_key *key = assay_key_adopt(test_arena, pkey, ASSAY_NO_BYTES);
+    assert_int_equal(key->type, ASSAY_KEY_RSA);
+    assert_false(assay_signature_valid(key, (struct assay_scheme){ASSAY_RSA_PSS, ASSAY_SHA256},
+                                       message, ASSAY_ARRAY(signature)));
+    EVP_MD_CTX_free(signer);
+    EVP_PKEY_CTX_free(maker);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(only_the_signed_message_verifies),
         TEST(weak_keys_and_hashes_are_useless),
         TEST(a_p384_signature_has_one_der_encoding),
+        TEST(a_key_serves_only_the_schemes_of_its_type),
+        TEST(a_pss_key_cannot_bring_its_own_length_of_salt),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
