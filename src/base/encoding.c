@@ -1,5 +1,7 @@
 #include "base/encoding.h"
 
+#include <string.h>
+
 #include "base/error.h"
 #include "base/text.h"
 #include "base/writer.h"
@@ -60,6 +62,21 @@ const char *assay_base64(struct assay_arena *arena, struct assay_bytes bytes)
 const char *assay_base64url(struct assay_arena *arena, struct assay_bytes bytes)
 {
     return encode_base64(arena, bytes, LETTERS_AND_DIGITS "-_", false);
+}
+
+const char *assay_percent(struct assay_arena *arena, struct assay_bytes bytes, const char *kept)
+{
+    struct assay_writer out = {0};
+
+    for (size_t i = 0; i < bytes.size; i++) {
+        const uint8_t c = bytes.data[i];
+        const bool stays =
+            c != 0 && (strchr(LETTERS_AND_DIGITS "-._~", c) != NULL || strchr(kept, c) != NULL);
+
+        assay_write_format(&out, stays ? "%c" : "%%%02X", c);
+    }
+    const struct assay_bytes text = assay_writer_keep(&out, arena);
+    return text.data != NULL ? (const char *)text.data : "";
 }
 
 /* A character's value as a digit plus one, so that all others are 0. */

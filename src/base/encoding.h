@@ -10,6 +10,9 @@ const char *assay_hex_upper(struct assay_arena *arena, struct assay_bytes bytes)
 const char *assay_base64(struct assay_arena *arena, struct assay_bytes bytes);
 const char *assay_base64url(struct assay_arena *arena, struct assay_bytes bytes); /* unpadded */
 
+/* "%XX" for each byte but letters, digits, "-._~" and the characters of `kept`. */
+const char *assay_percent(struct assay_arena *arena, struct assay_bytes bytes, const char *kept);
+
 /* Either case, with an optional "0x"; white space is skipped. */
 struct assay_bytes assay_from_hex(struct assay_arena *arena, struct assay_bytes text);
 

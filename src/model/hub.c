@@ -1,11 +1,11 @@
 #include "model/hub.h"
 
 #include <arpa/inet.h>
-#include <ctype.h>
 #include <string.h>
 #include <strings.h>
 #include <unistd.h>
 
+#include "base/encoding.h"
 #include "base/error.h"
 #include "base/text.h"
 #include "collateral/http.h"
@@ -151,20 +151,6 @@ static bool get(const struct hub *hub, struct assay_arena *arena, const char *ur
     }
 }
 
-/* Percent-encoding, of all but the unreserved characters and those in `kept`. */
-static const char *escaped(struct assay_arena *arena, const char *text, const char *kept)
-{
-    struct assay_writer out = {0};
-
-    for (const uint8_t *c = (const uint8_t *)text; *c != 0; c++)
-        if ((*c < 0x80 && isalnum(*c)) || strchr("-._~", *c) != NULL || strchr(kept, *c) != NULL)
-            assay_write(&out, assay_bytes(c, 1));
-        else
-            assay_write_format(&out, "%%%02X", *c);
-    struct assay_bytes result = assay_writer_keep(&out, arena);
-    return result.data != NULL ? (const char *)result.data : "";
-}
-
 /* A branch can move between two requests, so all later ones name the commit. */
 static bool find_commit(struct hub *hub)
 {
@@ -173,8 +159,9 @@ static bool find_commit(struct hub *hub)
 
     if (assay_is_git_id(name->revision))
         return true;
-    const char *url = assay_format(hub->arena, "%s/api/models/%s/revision/%s", hub->endpoint,
-                                   name->repository, escaped(hub->arena, name->revision, ""));
+    const char *url =
+        assay_format(hub->arena, "%s/api/models/%s/revision/%s", hub->endpoint, name->repository,
+                     assay_percent(hub->arena, assay_string_bytes(name->revision), ""));
     return get(hub, hub->arena, url,
                assay_format(hub->arena, "%s@%s", name->repository, name->revision), &answer) &&
            (name->revision = assay_hub_read_commit(hub->arena, answer.body, hub->error)) != NULL;
@@ -237,9 +224,9 @@ static bool hash_small_file(const struct hub *hub, struct assay_model_file *file
                                "the hub lists no SHA-256 for %s, which is larger than %d MiB. "
                                "Download the model, and name its folder",
                                file->name, MAX_REPLY_SIZE >> 20);
-    const char *url =
-        assay_format(&arena, "%s/%s/resolve/%s/%s", hub->endpoint, hub->name.repository,
-                     hub->name.revision, escaped(&arena, file->name, "/"));
+    const char *url = assay_format(&arena, "%s/%s/resolve/%s/%s", hub->endpoint,
+                                   hub->name.repository, hub->name.revision,
+                                   assay_percent(&arena, assay_string_bytes(file->name), "/"));
     bool ok = get(hub, &arena, url, file->name, &answer) &&
               assay_hub_take_contents(&arena, file, answer.body, hub->error);
     assay_arena_release(&arena);

@@ -2,7 +2,6 @@
  * Public inference services. They speak ordinary HTTPS, and their evidence vouches for the TLS key.
  * That binds a key and not the connection, so the key alone is what a later connection must show.
  */
-#include <ctype.h>
 #include <poll.h>
 #include <string.h>
 
@@ -97,14 +96,11 @@ bool assay_tls_config_set_service_model(assay_tls_config *config, const char *mo
 {
     struct settings *settings =
         gateway_settings(config, "model name", assay_string_bytes(model), error);
-    struct assay_writer escaped = {0};
 
     if (settings == NULL)
         return false;
-    for (; *model != '\0'; model++)
-        assay_write_format(&escaped, isalnum((unsigned char)*model) ? "%c" : "%%%02X", *model);
-    settings->model = (const char *)assay_writer_keep(&escaped, &config->arena).data;
-    return settings->model != NULL || assay_no_memory(error);
+    settings->model = assay_percent(&config->arena, assay_string_bytes(model), "");
+    return !config->arena.failed || assay_no_memory(error);
 }
 
 static bool continue_by_key(assay_tls *tls)

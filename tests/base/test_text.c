@@ -34,6 +34,8 @@ static void encodings_come_back(void **state)
     assert_string_equal(assay_base64(test_arena, ASSAY_LITERAL("fooba")),
                         "Zm9vYmE="); /* RFC 4648 */
     assert_null(assay_from_base64url(test_arena, ASSAY_LITERAL("Zm9vYmF")).data);
+    assert_string_equal(assay_percent(test_arena, ASSAY_LITERAL("a-1/ ?%\0\xE9"), "/"),
+                        "a-1/%20%3F%25%00%E9");
     for (size_t size = 1; size <= sizeof(buffer); size++) {
         struct assay_bytes bytes = assay_bytes(buffer, size);
         buffer[size - 1] = (uint8_t)test_random(&seed);
