@@ -2,7 +2,7 @@
 
 All mutants are compiled in once. One run of `make test`'s tests notes where each condition refuses,
 and a mutant then meets only those tests: in no other can it change anything. Most die in their
-quickest few. The rest meet all their tests together, and alone again in those that then fail.
+quickest few. The rest meet their other tests together, and go round again with those that fail.
 """
 
 import argparse
@@ -103,13 +103,16 @@ def survivors(mutants: list[int], tests: dict[int, list[str]]) -> list[int]:
     return [mutant for mutant, by in zip(mutants, killed, strict=True) if not by]
 
 
-def try_sample(sample: list[int], tests: dict[int, list[str]]) -> list[int]:
-    alive = survivors(sample, {mutant: tests[mutant][:QUICK_TESTS] for mutant in sample})
-    untried = sorted({name for mutant in alive for name in tests[mutant][QUICK_TESTS:]})
-    failed = failures(
-        [mutant for mutant in alive if tests[mutant][QUICK_TESTS:]], untried, "-n", "auto"
-    )
-    return survivors(alive, {m: [name for name in tests[m] if name in failed] for m in alive})
+def try_sample(alive: list[int], tests: dict[int, list[str]]) -> list[int]:
+    alone = QUICK_TESTS
+    while any(tests[mutant] for mutant in alive):
+        alive = survivors(alive, {mutant: tests[mutant][:alone] for mutant in alive})
+        untried = {mutant: tests[mutant][alone:] for mutant in alive if tests[mutant][alone:]}
+        names = sorted({name for own in untried.values() for name in own})
+        failed = failures(list(untried), names, "-n", "auto")
+        tests = {m: [name for name in untried.get(m, []) if name in failed] for m in alive}
+        alone *= 2
+    return alive
 
 
 def main() -> None:
