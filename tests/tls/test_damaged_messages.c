@@ -114,6 +114,44 @@ static void an_authenticator_whose_key_has_no_offered_scheme(void **state)
     assert_mentions(error.message, "0x0503 was not offered");
 }
 
+/* Either end can compute Finished, so only the signature shows who has the certificate's key. */
+static void an_authenticator_signed_by_another_key(void **state)
+{
+    const struct assay_exporter exporter = {ASSAY_SHA256, derive};
+    struct assay_tls_identity identity;
+    struct assay_ea_request request;
+    struct assay_ea_proof proof;
+    struct assay_bytes made;
+    assay_error error;
+
+    (void)state;
+    assert_true(assay_tls_identity_generate(test_arena, &identity, NULL));
+    identity.key = assay_key_generate(test_arena, ASSAY_KEY_P256);
+    assert_true(assay_ea_read_request(assay_cocos_make_request(test_arena, test_hex("aa")),
+                                      &request, NULL));
+    assert_true(
+        assay_ea_make(test_arena, &exporter, &request, &identity, ASSAY_LITERAL(""), &made, NULL));
+    assert_false(assay_ea_verify(test_arena, &exporter, &request, made, &proof, &error));
+    assert_mentions(error.message, "its signature was not made");
+}
+
+static void an_authenticator_that_lacks_a_message(void **state)
+{
+    static const char *const cases[] = {"0f00000014000000", "0b00000014000000", "0b0000000f000000"};
+    const struct assay_exporter exporter = {ASSAY_SHA256, derive};
+    const struct assay_ea_request request = {0};
+
+    (void)state;
+    for (size_t i = 0; i < ASSAY_COUNT(cases); i++) {
+        struct assay_ea_proof proof;
+        assay_error error;
+
+        assert_false(
+            assay_ea_verify(test_arena, &exporter, &request, test_hex(cases[i]), &proof, &error));
+        assert_mentions(error.message, "is not Certificate, CertificateVerify and Finished");
+    }
+}
+
 static void a_cocos_token(void **state)
 {
     static const char *const cases[] = {"", "0001", "0001aabb"};
@@ -155,6 +193,8 @@ int main(void)
         TEST(a_request),
         TEST(an_authenticator),
         TEST(an_authenticator_whose_key_has_no_offered_scheme),
+        TEST(an_authenticator_signed_by_another_key),
+        TEST(an_authenticator_that_lacks_a_message),
         TEST(a_cocos_token),
         TEST(an_answer_has_one_size_and_two_flags),
     };
