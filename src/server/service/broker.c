@@ -325,7 +325,7 @@ static bool release(struct assay_exchange *x, const struct assay_challenge *sess
     const struct assay_key *key = guest_key(x, session);
     json_t *jwe = key != NULL ? assay_jwe_encrypt(arena, key, secret->contents) : NULL;
     if (jwe == NULL)
-        return assay_reject(x, 500, "the secret cannot be encrypted to the guest's key");
+        return assay_reject(x, 403, "the secret cannot be encrypted to the guest's key");
     assay_audit(x, "guest_key", assay_jwk_thumbprint(arena, key));
     assay_answer_json(x, 200, "application/json", json_incref(jwe));
     return true;

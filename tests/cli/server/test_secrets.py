@@ -222,6 +222,13 @@ def test_a_key_that_only_signs_is_refused(guest):
     guest.attest(attestation).expect(401, "must be for ECDH-ES+A256KW")
 
 
+def test_a_key_that_cannot_encrypt_gets_an_error(guest):
+    even = {"kty": "RSA", "alg": "RSA-OAEP-256", "n": base64url(b"\xfe" * 256), "e": "AQAB"}
+    data = {"nonce": guest.nonce, "tee-pubkey": even}
+    guest.attest(guest.attestation(guest.gpu_evidence(digest(data)[:32]), data)).expect(200)
+    guest.resource().expect(403, "cannot be encrypted")
+
+
 def test_another_scheme_of_authorization_leaves_it_to_the_cookie(site, guest):
     guest.handshake()
     basic = {"Authorization": "Basic cHJveHk6cHJveHk="}
