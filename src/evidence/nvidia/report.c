@@ -69,7 +69,7 @@ bool assay_nvidia_number(const struct assay_nvidia_report *report, unsigned type
 {
     struct assay_bytes value = assay_nvidia_field(report, type);
 
-    return value.size >= 1 && value.size <= sizeof(*out) && assay_read_le(&value, value.size, out);
+    return value.size >= 1 && assay_read_le(&value, value.size, out);
 }
 
 static bool read_fields(struct assay_arena *arena, struct assay_nvidia_report *report,

@@ -104,6 +104,37 @@ def test_a_gpu_beside_the_envelope_is_not_bound_by_digest(assay):
     assert level(run) == (5, "nonce", "unknown")
 
 
+def test_a_report_covers_nothing_in_another_envelope(assay):
+    machine = assay.machine(gpus=1)
+    ours = composite.write(
+        assay,
+        {
+            "nonce": N,
+            "cpu": composite.piece(assay, machine, "raw", composite.commitment({"nonce": N})),
+        },
+    )
+    other = {"nonce": N, "cpu": (machine / "roots/intel.pem").read_bytes()}
+    gpu = composite.piece(assay, machine, "nvidia", composite.device_nonce(N))
+    run = assay.verify(machine, ours, composite.write(assay, other | {"nvidia": gpu}))
+    assert level(run) == (5, "nonce", "unknown")
+    run = assay.verify(machine, ours, composite.write(assay, other | {"model": composite.MODEL}))
+    assert run.blocking == {"statement"}
+
+
+def test_freshness_says_how_each_part_answers(assay):
+    def said(machine, *files):
+        parts = assay.verify(machine, *files).json["submods"]
+        checks = ((label, check) for label, part in parts.items() for check in part["assay_checks"])
+        return {label: check["text"] for label, check in checks if check["id"] == "freshness"}
+
+    machine = assay.machine(cpu="azure-snp", gpus=1)
+    assert said(machine, *(assay.attest(machine, "--format", f) for f in ("raw", "nvidia"))) == {
+        "snp": "answers the nonce through cvm_guest",
+        "cvm_guest": "answers the nonce",
+        "gpu_0": "answers the nonce",
+    }
+
+
 def test_a_report_among_the_covered_pieces_commits_to_nothing(assay):
     machine = assay.machine(gpus=1)
     challenge = composite.device_nonce(N)
@@ -179,6 +210,7 @@ def test_the_padding_of_the_report_data_ties_no_gpu(assay):
     cpu = assay.attest(machine, "--format", "raw")
     gpu = assay.attest(machine, "--format", "nvidia", nonce="00" * 32)
     assert level(assay.verify(machine, cpu, gpu, nonce=None))[:2] == (4, "none")
+    assert assay.verify(machine, cpu, gpu).blocking == {"freshness"}
     run = assay.verify(machine, cpu, gpu, nonce="00" * 32)
     assert {
         c["outcome"] for c in run.json["submods"]["tdx"]["assay_checks"] if c["id"] == "freshness"
@@ -205,12 +237,17 @@ def test_without_a_nonce_only_the_envelope_links_a_cpu_to_its_gpus(assay):
     assert (run.blocking, level(run)) == ({"binding"}, (4, "none", "unknown"))
 
 
-def test_the_padding_of_report_data_is_no_challenge(assay):
+def test_zeros_are_no_challenge(assay):
     machine = assay.machine(gpus=1)
-    cpu = assay.attest(machine, "--format", "raw")
-    gpu = assay.attest(machine, "--format", "nvidia", nonce="00" * 32)
-    assert assay.verify(machine, cpu, gpu).blocking == {"freshness"}
-    assert level(assay.verify(machine, cpu, gpu, nonce=None)) == (4, "none", "unknown")
+    files = [assay.attest(machine, "--format", f, nonce="00" * 32) for f in ("raw", "nvidia")]
+    assert level(assay.verify(machine, *files, nonce=None)) == (4, "none", "unknown")
+
+
+def test_only_a_cpus_report_data_has_halves(assay):
+    machine = assay.machine(cpu="azure-snp", gpus=1)
+    quote = assay.attest(machine, "--format", "raw", nonce=NONCE + "ee")
+    gpu = assay.attest(machine, "--format", "nvidia")
+    assert level(assay.verify(machine, quote, gpu, nonce=None))[:2] == (4, "none")
 
 
 def test_one_report_in_two_encodings_counts_once(assay):

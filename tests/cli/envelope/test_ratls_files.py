@@ -157,7 +157,7 @@ def test_a_fleet_ca_counts_only_when_trusted(assay, machine):
     run = assay.verify(machine, pem, "--trust", f"ra-tls={assay.write(fleet_ca(key))}")
     assert (run.status, DIGEST.hex() in run.claims("model").values()) == (5, True)
     run = assay.verify(machine, pem, "--trust", f"ra-tls={assay.write(fleet_ca(new_key()))}")
-    assert run.status in (1, 3)
+    assert (run.status, run.blocking) == (1, {"ra_tls.certificate"})
 
 
 def test_the_gpu_envelope_is_covered_and_recent(assay, machine):

@@ -206,6 +206,21 @@ def test_the_listing_marks_what_is_proven(assay):
         assert any(text in line and mark in line for line in lines)
 
 
+def test_only_text_is_listed_as_text(assay):
+    name = "db".encode("utf-16-le")
+    shown = {
+        b"ab\0\0": "ab",
+        b"a": "61",
+        b"ab\0c": "61620063",
+    }
+    events = [Event(0, log.TAG, payload) for payload in shown]
+    # Twice this length wraps round to that of the name.
+    wrapping = bytes(16) + struct.pack("<QQ", 2**63 + 2, 0) + name
+    events.append(Event(0, 0x80000002, wrapping))
+    texts = [event["text"] for event in listed(assay, log.ccel(events))["events"]]
+    assert texts == [*shown.values(), wrapping.hex()]
+
+
 def test_two_logs_show_where_they_first_differ(assay):
     old = assay.write(log.ccel([*FIRMWARE, grub("a", "grub_cmd: "), grub("ro"), separator(2)]))
     new = assay.write(log.ccel([*FIRMWARE, grub("a", "grub_cmd: "), grub("rw"), log.aael("x y z")]))

@@ -84,6 +84,11 @@ def test_no_command_line_is_named_in_doubt(boot, events):
         ([*log.section(".cmdline", b"ro"), log.load_options("ro init=/bin/sh")], "ro", None),
         ([*log.section(".cmdline", b"ro"), log.systemd_options("init=/bin/sh")], "ro", None),
         ([log.systemd_options("ro")], "ro", "ro"),
+        # Nothing else is taken for systemd's options, which would be a second command line.
+        ([log.load_options("ro"), replace(log.systemd_options("rw"), type=log.TAG)], "ro", "ro"),
+        ([log.load_options("ro"), log.systemd_options("")], "ro", "ro"),
+        ([log.load_options("ro"), Event(2, log.IPL, b"odd\0\0")], "ro", "ro"),
+        ([log.load_options("ro"), Event(2, log.IPL, b"no end")], "ro", "ro"),
         (log.section(".osrel", b"ro"), "ro", None),
         ([replace(log.load_options("ro"), register=3)], "ro", None),
         ([grub("rw"), grub("ro")], "ro", None),
@@ -94,6 +99,10 @@ def test_a_given_command_line_is_checked(boot, events, given, measured):
     run = boot(events, "--cmdline", given)
     assert run.blocking == (set() if measured else {"eventlog.cmdline"})
     assert run.claims("tdx").get("kernel_cmdline") == measured
+
+
+def test_a_command_line_that_differs_is_shown_if_the_log_has_it(boot):
+    assert "is another: rw" in boot([grub("rw")], "--cmdline", "ro").says("eventlog.cmdline")
 
 
 def test_grub_quotes_the_operands_of_its_command(boot):

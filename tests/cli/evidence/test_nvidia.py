@@ -221,6 +221,7 @@ def test_reports_that_break_the_rules_are_not_read(gpu):
         ("mode other than", changed(36, b"\x03\x00")),
         ("disagree", changed(21, b"\xaa")),
         ("field 21 says neither", changed(21, b"")),
+        ("mode other than", changed(36, b"")),
         ("mode other than", changed(36, bytes(9))),
         ("field 3 is missing, empty", changed(3, b"\0")),
         ("field 35 is missing, empty or too long", changed(35, b"A" * 33)),
@@ -489,6 +490,29 @@ def test_one_gpus_rims_never_come_from_its_neighbour(assay):
     run = machine.verify()
     ids = [run.claims(f"gpu_{i}")["ear_nvidia_rims"][1]["id"] for i in (0, 1)]
     assert (run.status, ["_OTHER_" in rim_id for rim_id in ids]) == (5, [False, True])
+
+
+def test_a_rim_is_not_shared_by_two_versions_with_one_id(assay):
+    machine = Machine(assay, switches=2)
+    report = machine.report(1)
+    report.fields[6] = report.fields[6].replace(b".", b"", 1)
+    machine.replace_report(report, 1)
+    assert machine.verify().blocking == {"nvidia.bios_rim"}
+
+
+@pytest.mark.parametrize("first", [("GB100", b"GB102"), ("GB20X", b"GB100")])
+def test_a_rim_that_fits_by_family_or_chip_is_not_shared_with_another(assay, first):
+    machine = Machine(assay, gpus=2)
+    report, options = machine.report(), ["--allow-missing-revocation"]
+    del report.fields[20]
+    for i, (family, chip) in enumerate([first, ("GB20X", b"GB102")]):
+        report.fields[35], chain = chip, device_chain(name=f"{family} A01 GSP BROM")
+        signed = report.signed(chain[-1][1])
+        machine.entries[i] = {"evidence": b64(signed), "certificate": b64(pem(*chain))}
+        options.append(f"--trust=nvidia-device={assay.write(pem(chain[0]))}")
+    run = machine.verify(options=options)
+    fits = [run.claims(f"gpu_{i}")["x-nvidia-gpu-vbios-rim-fetched"] for i in (0, 1)]
+    assert fits == [True, False]
 
 
 def test_one_gpus_status_never_comes_from_its_neighbour(assay):

@@ -142,7 +142,9 @@ def test_siena_is_under_the_root_of_genoa_and_unknown_models_are_under_none(assa
     ],
 )
 def test_a_key_needs_the_issuer_of_its_sort_and_product(assay, chip):
-    assert_fails(verify_whole(assay, chip), 1, "snp.product")
+    run = verify_whole(assay, chip)
+    assert_fails(run, 1, "snp.product")
+    assert f'issued by "{chip.issuer}" under "{chip.root}"' in run.says("snp.product")
 
 
 @pytest.mark.parametrize("arc", ["3.1", "3.2", "3.3", "3.8", "3.9"])

@@ -280,6 +280,7 @@ def test_the_sgx_extension_is_read_strictly_but_may_have_unknown_members(td):
         "no TCB": (1, whole[1:]),
         "no PCE id": (1, [tcb({}), fmspc]),
         "a short FMSPC": (1, [*whole[:2], member("04", bytes.fromhex("040500a06f0000"))]),
+        "more after the FMSPC": (1, [*whole[:2], member("04", fmspc[-8:] + b"\5\0")]),
         "a short instance id": (1, [*whole, member("06", b"\4\1\0")]),
         "a missing component": (1, [tcb({16: None}), pce_id, fmspc]),
         "a component of 511": (1, [tcb({1: "020201ff"}), pce_id, fmspc]),

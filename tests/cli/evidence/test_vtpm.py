@@ -10,11 +10,13 @@ import bootlog as log
 import cbor2
 import kbs
 import pytest
+from azure_vm import Azure
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from harness import NONCE, Assay
 from isolated.boot import ALLOW_NO_CPU
+from jwcrypto import jwk
 from swtpm import Swtpm
 from wire import field, tagged
 
@@ -244,6 +246,19 @@ def test_the_quotes_of_all_banks_answer_one_nonce(assay, tpm):
     key = tpm.keys["ecdsa"]
     stale = assay.write(attestation(tpm, key, (NONCE, "00")))
     assert verify(assay, stale, "--trust", f"tpm={key.pem}").blocking == {"tpm.quote_signature"}
+
+
+def test_a_new_policy_pins_one_bank(assay, tpm, snp):
+    """With runtime claims but no paravisor, so that PCR 7 stands for Secure Boot."""
+    key, azure = tpm.keys["rsassa"], Azure(assay, assay.machine(cpu="azure-snp"))
+    public = jwk.JWK.from_pem(key.pem.read_bytes()).export_public(as_dict=True)
+    keys = [public | {"kid": "HCLAkPub"}]
+    certificates = azure.invent_claims(snp, lambda claims: claims.update(keys=keys))
+    quote = tpm.quote(key, NONCE, "sha256:all+sha384:all").files
+    evidence = [assay.write(azure.hcl), certificates, *quote, f"--trust=tpm={key.pem}"]
+    policy = assay.ok("policy", "init", *evidence, "--sim", snp, "--offline").text
+    assert all(f"pcr_sha256_{index}:" in policy for index in (4, 7, 15))
+    assert "pcr_sha384" not in policy
 
 
 def test_a_flood_of_quotes_is_an_error(assay, tpm):

@@ -320,6 +320,10 @@ def test_any_mark_of_simulation_fails_unless_that_is_allowed(check):
         assert check(token, "--require-hardware").status == 0
 
 
+def test_a_missing_nonce_is_told_from_a_wrong_one(check):
+    assert "has no eat_nonce" in check(ear(), "--nonce", CHALLENGE.hex()).text
+
+
 def test_a_nonce_that_a_caller_chose_counts_only_where_it_is_ours(check):
     for inner_nonce, status in [(CHALLENGE, 0), (bytes(8), 5)]:
         inner = ear(assay_nonce_source="caller", eat_nonce=base64url(inner_nonce))
