@@ -71,6 +71,14 @@ def test_a_release_signed_by_the_key_pins_the_software(assay, machine, kind):
     assert f"from commit {COMMIT}; it is in no log" in run.says("policy.publisher")
 
 
+def test_only_the_signed_release_that_counts_leaves_checks(machine, acme):
+    named = {"releases": [{"name": "April"} | release_of(machine)]}
+    run = under(machine, acme.policy(), acme.sign(named))
+    assert (run.status, [check["id"] for check in run.checks].count("policy.release")) == (0, 1)
+    run = under(machine, acme.policy(), acme.sign(named | {"switch": {"count": 1}}))
+    assert (run.status, "policy.release" in {check["id"] for check in run.checks}) == (4, False)
+
+
 def test_what_does_not_count_as_a_release_of_this_machine(assay, machine, acme):
     good, other = release_of(machine), {"tdx": {"tdx_mrtd": OTHER}}
     assert_fails(under(machine, acme.policy()), "none came with the evidence", 3)

@@ -96,9 +96,17 @@ def test_a_class_is_a_map_that_is_not_empty(tdx, class_):
 
 
 @pytest.mark.parametrize(
-    "triple", [[TD, []], [TD, [{1: {}}]], [{}, [{1: {1: 0}}]], [TD], [TD, {1: {1: 0}}]]
+    "triple",
+    [
+        [TD, []],
+        [TD, [{1: {}}]],
+        [{}, [{1: {1: 0}}]],
+        [TD],
+        [TD, {1: {1: 0}}],
+        [TD, [{1: {1: 0}}], "more"],
+    ],
 )
-def test_empty_lists_and_maps_are_errors(tdx, triple):
+def test_a_triple_is_an_environment_and_its_values(tdx, triple):
     assert tdx.under(corim(triple)).status == 2
 
 

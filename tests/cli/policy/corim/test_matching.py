@@ -107,7 +107,9 @@ def test_parsecs_profile_does_not_take_a_known_class_for_a_tpm(tdx):
 
 
 def test_no_triple_applied_is_not_a_pass(tdx, snp):
-    assert snp.under(corim(boot(tdx))).blocking == {"policy.parts"}
+    run = snp.under(corim(boot(tdx)))
+    assert run.blocking == {"policy.parts"}
+    assert sum(check["id"] == "policy.parts" for check in run.checks) == 1
     unknown = [{0: {0: CBORTag(560, b"id"), 1: "ACME"}}, [{1: {2: sha384(WRONG)}}]]
     assert tdx.under(corim(unknown)).blocking == {"corim.usable"}
     assert status(tdx.under(corim(boot(tdx), unknown))) == "warning"
