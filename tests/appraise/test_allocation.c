@@ -17,6 +17,8 @@
 #include <string.h>
 #include <time.h>
 
+#include "evidence/nvidia/rim.h"
+
 void *__real_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size);
 void *__real_realloc(void *old, size_t size);
@@ -175,6 +177,29 @@ static void no_failed_allocation_lets_a_fault_pass(void **state)
     assert_true(total_runs > 0);
 }
 
+static void the_xml_parser_outlives_each_failed_allocation(void **state)
+{
+    enum {
+        MORE_THAN_NEEDED = 200
+    };
+    /* Long enough that the parser's buffers must grow. */
+    const struct assay_bytes text =
+        assay_string_bytes(assay_format(test_arena, "<a>%8000d<b/>%8000d<b/>%8000d</a>", 1, 2, 3));
+
+    (void)state;
+    assert_non_null(assay_nvidia_rim_parse(test_arena, text, NULL));
+    for (size_t failing = 1; failing <= MORE_THAN_NEEDED; failing++) {
+        struct assay_arena arena = {0};
+
+        allocations = 0;
+        doomed = failing;
+        const struct assay_nvidia_rim *rim = assay_nvidia_rim_parse(&arena, text, NULL);
+        doomed = 0;
+        assert_true(rim == NULL || rim->flaw != NULL);
+        assay_arena_release(&arena);
+    }
+}
+
 /* OpenSSL and libxml2 leak on some of their own error paths. */
 const char *__lsan_default_suppressions(void);
 ASSAY_API const char *__lsan_default_suppressions(void)
@@ -184,7 +209,10 @@ ASSAY_API const char *__lsan_default_suppressions(void)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {TEST(no_failed_allocation_lets_a_fault_pass)};
+    const struct CMUnitTest tests[] = {
+        TEST(no_failed_allocation_lets_a_fault_pass),
+        TEST(the_xml_parser_outlives_each_failed_allocation),
+    };
 
     exhaustive = getenv("ASSAY_ALL_ALLOCATIONS") != NULL;
     json_set_alloc_funcs(__wrap_malloc, free);

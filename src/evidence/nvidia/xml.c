@@ -88,10 +88,12 @@ xmlDoc *assay_xml_parse(struct assay_bytes text, assay_error *error)
         return NULL;
     struct handler before = silence();
     xmlParserCtxt *parser = xmlNewParserCtxt();
-    xmlDoc *document =
-        parser == NULL ? NULL
-                       : xmlCtxtReadMemory(parser, (const char *)text.data, (int)text.size, NULL,
-                                           "UTF-8", XML_PARSE_NONET | XML_PARSE_IGNORE_ENC);
+    /* It takes such text for UTF-8. Naming that starts a converter, which can crash without memory.
+     */
+    xmlDoc *document = parser == NULL
+                           ? NULL
+                           : xmlCtxtReadMemory(parser, (const char *)text.data, (int)text.size,
+                                               NULL, NULL, XML_PARSE_NONET | XML_PARSE_IGNORE_ENC);
 
     if (document == NULL || !parser->nsWellFormed || document->intSubset != NULL) {
         assay_error_set(error, ASSAY_ERR_MALFORMED, "its XML is not well formed at line %d",

@@ -364,3 +364,11 @@ def test_an_allowance_lets_only_its_own_weakness_pass(assay, fault, option, stat
     assert bool(warning) == ((fault, status) == ("rim-on-hold", 5))
     if status == 5:
         assert any(c["effect"] == "warning" and "revocation" in c["id"] for c in run.checks)
+
+
+def test_a_rim_is_utf_8_whatever_it_declares(gpu):
+    rim = gpu.take_rim(DRIVER_RIM).encode()
+    declared = b'<?xml version="1.0" encoding="ISO-8859-1"?><!--%s-->'
+    for comment, status in [("é".encode(), 5), (b"\xe9", 2)]:
+        reply = {"id": DRIVER_RIM, "rim": b64(declared % comment + rim)}
+        assert gpu.verify(json.dumps(reply)).status == status
