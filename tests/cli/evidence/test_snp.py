@@ -508,6 +508,7 @@ def test_bad_input_is_named(assay):
         (json.dumps({"attestation_report": fields | {"vmpl": 2**32}}), "vmpl"),
         (json.dumps({"attestation_report": fields | {"sig_algo": 2}}), "signature algorithm 2"),
         (json.dumps({"outblob": base64url(report[:999])}), "the SEV-SNP report is trunc"),
+        ((struct.pack("<II24x", 0x16, 1184) + report).ljust(4000, b"\0"), "assay knows"),
         (protobuf(sevsnp_fields(report) | {7: 2}), "signature algorithm 2"),
         (protobuf(sevsnp_fields(report) | {12: bytes(47)}), "measurement has the wrong size"),
         (protobuf(sevsnp_fields(report) | {12: bytes(49)}), "measurement has the wrong size"),
