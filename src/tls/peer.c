@@ -69,7 +69,7 @@ static bool judge(assay_tls *tls)
     assay_result *result = verify(tls, &tls->error);
 
     if (result == NULL) {
-        if (tls->error.code == ASSAY_ERR_MALFORMED || tls->error.code == ASSAY_ERR_UNSUPPORTED)
+        if (tls->error.code == ASSAY_ERR_MALFORMED)
             tls->error.code = ASSAY_ERR_REFUSED;
         return false;
     }

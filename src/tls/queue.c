@@ -63,9 +63,10 @@ static void call_out(struct assay_tls_queue *queue, struct assay_tls_place *plac
     pthread_cond_broadcast(&queue->moved);
 }
 
+/* poll passes over an fd of -1. */
 static bool has_hung_up(const struct assay_tls_place *place)
 {
-    return place->fd >= 0 && poll(&(struct pollfd){place->fd, POLLRDHUP}, 1, 0) > 0;
+    return poll(&(struct pollfd){place->fd, POLLRDHUP}, 1, 0) > 0;
 }
 
 static void pass_turn(struct assay_tls_queue *queue)
