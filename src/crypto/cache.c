@@ -130,11 +130,14 @@ static const void *make_in(struct assay_arena *arena, const struct assay_cached_
                            struct assay_bytes bytes, assay_error *error)
 {
     struct assay_bytes copy = assay_copy(arena, bytes);
+    const int earlier = errno;
 
     errno = 0;
     const void *object = copy.data == NULL ? NULL : type->make(arena, copy, error);
     /* What a library built while short of memory may lack something. */
     arena->failed |= errno == ENOMEM;
+    /* This object may be part of another, such as a RIM, whose maker has yet to look. */
+    errno = earlier;
     /* An object that was begun with too little effort left may lack something. */
     if (assay_effort_exceeded(&arena->effort) && !arena->failed)
         return NULL;

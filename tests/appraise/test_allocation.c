@@ -17,7 +17,10 @@
 #include <string.h>
 #include <time.h>
 
+#include "crypto/cache.h"
 #include "evidence/nvidia/rim.h"
+#include "evidence/nvidia/xml.h"
+#include "os/file.h"
 
 void *__real_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size);
@@ -200,6 +203,45 @@ static void the_xml_parser_outlives_each_failed_allocation(void **state)
     }
 }
 
+static void a_rim_that_was_read_without_memory_is_not_kept(void **state)
+{
+    enum {
+        BEFORE_THE_PARSER = 8
+    };
+    const char *folder = test_folder();
+    struct assay_bytes text;
+
+    (void)state;
+    assert_true(assay_sim_init(folder, (const char *const[]){"gpus", "1", NULL}, NULL));
+    const char *path =
+        assay_format(test_arena, "%s/collateral/NV_GPU_DRIVER_GH100_590.10.01.xml", folder);
+    assert_true(assay_load(test_arena, path, &text, NULL));
+    /* libxml2 comes first, and can drop a node without saying so. */
+    allocations = 0;
+    if (exhaustive)
+        assert_non_null(assay_nvidia_rim_parse(test_arena, text, NULL));
+    else
+        xmlFreeDoc(assay_xml_parse(text, NULL));
+    const size_t last = allocations + BEFORE_THE_PARSER;
+
+    for (size_t failing = 1; failing <= last; failing++) {
+        struct assay_arena arena = {.cache = assay_cache_new()};
+
+        allocations = 0;
+        doomed = failing;
+        const struct assay_nvidia_rim *rim = assay_nvidia_rim_parse(&arena, text, NULL);
+        doomed = 0;
+        if (rim == NULL) {
+            assert_true(arena.failed);
+            assay_arena_release(&arena);
+            rim = assay_nvidia_rim_parse(&arena, text, NULL);
+        }
+        assert_true(rim != NULL && rim->flaw == NULL && rim->signature.digest_matches);
+        assay_arena_release(&arena);
+        assay_cache_free(arena.cache);
+    }
+}
+
 /* OpenSSL and libxml2 leak on some of their own error paths. */
 const char *__lsan_default_suppressions(void);
 ASSAY_API const char *__lsan_default_suppressions(void)
@@ -212,6 +254,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(no_failed_allocation_lets_a_fault_pass),
         TEST(the_xml_parser_outlives_each_failed_allocation),
+        TEST(a_rim_that_was_read_without_memory_is_not_kept),
     };
 
     exhaustive = getenv("ASSAY_ALL_ALLOCATIONS") != NULL;

@@ -33,6 +33,38 @@ static void objects_outlive_their_eviction_and_the_cache(void **state)
     assert_string_equal(first, "first");
 }
 
+/* As a library that got no memory, says nothing, and goes on to an object inside this one. */
+static const void *make_starved(struct assay_arena *arena, struct assay_bytes bytes,
+                                assay_error *error)
+{
+    static const struct assay_cached_type inner = {.make = make};
+
+    errno = ENOMEM;
+    return assay_cached(arena, &inner, bytes, error);
+}
+
+static void an_inner_object_does_not_hide_that_memory_was_short(void **state)
+{
+    static const struct assay_cached_type outer = {.make = make_starved};
+    struct assay_arena arena = {.cache = assay_cache_new()};
+
+    (void)state;
+    assert_null(assay_cached(&arena, &outer, ASSAY_LITERAL("bytes"), NULL));
+    assert_true(arena.failed);
+    assay_arena_release(&arena);
+    assay_cache_free(arena.cache);
+}
+
+static void an_earlier_lack_of_memory_does_not_fail_a_later_object(void **state)
+{
+    static const struct assay_cached_type type = {.make = make};
+
+    (void)state;
+    errno = ENOMEM;
+    assert_non_null(assay_cached(test_arena, &type, ASSAY_LITERAL("bytes"), NULL));
+    assert_false(test_arena->failed);
+}
+
 static void a_fact_is_not_mistaken_for_one_with_the_same_bytes(void **state)
 {
     struct assay_arena arena = {.cache = assay_cache_new()};
@@ -54,6 +86,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(objects_outlive_their_eviction_and_the_cache),
+        TEST(an_inner_object_does_not_hide_that_memory_was_short),
+        TEST(an_earlier_lack_of_memory_does_not_fail_a_later_object),
         TEST(a_fact_is_not_mistaken_for_one_with_the_same_bytes),
     };
 
