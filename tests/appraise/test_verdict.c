@@ -2,6 +2,7 @@
 #include "support/support.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "appraise/verdict.h"
 
@@ -101,6 +102,32 @@ static void undecided_comes_before_not_allowed(void **state)
     assert_string_equal(assay_result_summary(result), "chip: no key");
 }
 
+static void only_a_warning_stands_between_authentic_and_accepted(void **state)
+{
+    (void)state;
+    assay_pass(chip, &signature, "good");
+    assay_excuse(chip, &level, "low, which is allowed");
+    assert_int_equal(decide(), ASSAY_ACCEPTED);
+    assert_false(assay_result_is_affirming(result));
+    assert_string_equal(strrchr(assay_result_summary(result), ':'), ": level");
+
+    assay_waive(chip, &level, "not known");
+    assert_int_equal(decide(), ASSAY_AUTHENTIC);
+    assert_string_equal(strrchr(assay_result_summary(result), ':'), ": level");
+}
+
+static void nothing_worse_than_a_warning_is_authentic(void **state)
+{
+    (void)state;
+    assay_pass(chip, &signature, "good");
+    for (assay_effect effect = ASSAY_EFFECT_WARNING; effect <= ASSAY_EFFECT_REFUSED; effect++) {
+        assay_record(chip, &level, ASSAY_FAILED, effect, "low");
+        (void)decide();
+        assert_int_equal(assay_result_is_authentic(result), effect == ASSAY_EFFECT_WARNING);
+    }
+    assert_false(assay_result_is_authentic(NULL));
+}
+
 #define VERDICT_TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -112,6 +139,8 @@ int main(void)
         VERDICT_TEST(a_failure_without_an_effect_is_not_accepted),
         VERDICT_TEST(a_signature_that_is_owed_besides_must_pass_before_a_claim_counts),
         VERDICT_TEST(undecided_comes_before_not_allowed),
+        VERDICT_TEST(only_a_warning_stands_between_authentic_and_accepted),
+        VERDICT_TEST(nothing_worse_than_a_warning_is_authentic),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -7,7 +7,9 @@
 #include "crypto/hash.h"
 #include "crypto/ocsp.h"
 #include "evidence/model/model.h"
+#include "evidence/nvidia/rim.h"
 #include "evidence/snp/snp.h"
+#include "evidence/spdm/transcript.h"
 #include "evidence/tdx/tdx.h"
 #include "evidence/tpm/structures.h"
 #include "support/support.h"
@@ -56,6 +58,23 @@ static void a_file_of_pcrs(void **state)
 
     (void)state;
     assert_rests_on(assay_looks_like_pcr_file, file, sizeof(file), (const int[]){0, 1, 4, 132, -1});
+}
+
+static void an_spdm_request(void **state)
+{
+    (void)state;
+    assert_true(assay_spdm_recognise(test_hex("10e001ff")));
+    assert_true(assay_spdm_recognise(test_hex("14e001ff")));
+    assert_false(assay_spdm_recognise(test_hex("0fe001ff")));
+    assert_false(assay_spdm_recognise(test_hex("15e001ff")));
+}
+
+static void a_rim(void **state)
+{
+    (void)state;
+    assert_true(assay_looks_like_rim(ASSAY_LITERAL("<SoftwareIdentity/>")));
+    assert_false(assay_looks_like_rim(ASSAY_LITERAL("{\"SoftwareIdentity\": 1}")));
+    assert_false(assay_looks_like_rim(ASSAY_LITERAL("<html/>")));
 }
 
 static void a_tpm_signature(void **state)
@@ -126,6 +145,8 @@ int main(void)
         TEST(an_snp_report),
         TEST(a_td_report),
         TEST(a_file_of_pcrs),
+        TEST(an_spdm_request),
+        TEST(a_rim),
         TEST(a_tpm_signature),
         TEST(an_ocsp_response),
         TEST(a_der_length_has_one_form),

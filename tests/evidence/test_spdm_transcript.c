@@ -44,7 +44,8 @@ static void each_inconsistency_is_named(void **state)
         {SIGNED_REQUEST("ff") RESPONSE("00", "00", ""), "signature is missing"},
         {"11e000ff" RESPONSE("00", "00", ""), "asks for a signature"},
         {"12e001ff" NONCE "00", "VCA"},
-        {"15e001ff" NONCE "00", "1.5"},
+        {"0fe001ff" NONCE "00", "version 0.15"},
+        {"15e001ff" NONCE "00", "version 1.5"},
     };
 
     (void)state;

@@ -10,7 +10,7 @@ from azure_vm import Azure
 from harness import NONCE, ROOT
 from kbs import Guest, digest
 from policies import TDX_BOOT, Machine
-from ratls import leaf, new_key, sha256
+from ratls import gpu_envelope, leaf, new_key, sha256, this_minute
 from wire import compact
 
 N = bytes.fromhex(NONCE)
@@ -133,6 +133,22 @@ def test_freshness_says_how_each_part_answers(assay):
         "cvm_guest": "answers the nonce",
         "gpu_0": "answers the nonce",
     }
+    machine = assay.machine(gpus=1)
+    assert said(machine, leaf(assay, machine, gpu=gpu_envelope(assay, machine, this_minute()))) == {
+        "tdx": "answers the nonce",
+        "gpu_0": "answers the nonce of the day, so it can be two days older than the quote",
+    }
+
+
+def test_the_binding_says_what_it_rests_on(assay):
+    machine = assay.machine(gpus=1)
+    cpu, gpu = (assay.attest(machine, "--format", name) for name in ("raw", "nvidia"))
+    for files, text in [
+        ([cpu], "there is only one part"),
+        ([assay.attest(machine)], "the report of tdx covers every other part"),
+        ([cpu, gpu], "could be in two machines"),
+    ]:
+        assert text in assay.verify(machine, *files).says("binding")
 
 
 def test_a_report_among_the_covered_pieces_commits_to_nothing(assay):

@@ -271,6 +271,18 @@ def test_who_may_answer_for_a_certificate(assay, gpu):
         assert run.status == status, name
 
 
+def test_one_rim_signers_status_does_not_stand_for_its_siblings(assay, gpu):
+    root = issue("Another RIM root", start=-100)
+    signers = {rim: issue("Signer", root, ca=False) for rim in (DRIVER_RIM, VBIOS_RIM)}
+    rims = [gpu.sign_rim(rim, gpu.take_rim(rim), signer) for rim, signer in signers.items()]
+    statuses = [clearance(signer, root, root) for signer in signers.values()]
+    trust = [f"--trust=nvidia-rim={assay.write(pem(root))}"]
+    assert gpu.verify(*rims, *statuses, options=trust).status == 5
+    for only in statuses:
+        run = gpu.verify(*rims, only, options=trust)
+        assert (run.status, run.blocking) == (3, {"nvidia.rim_revocation"})
+
+
 def test_a_rim_signer_that_is_itself_trusted_needs_no_status(assay, gpu):
     signer = issue("Signer", issue("Absent root"), ca=False)
     rim = gpu.sign_rim(DRIVER_RIM, gpu.take_rim(DRIVER_RIM), signer)
