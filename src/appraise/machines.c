@@ -71,6 +71,16 @@ void assay_move_machine(struct assay_result *result, const struct assay_envelope
         assay_certs_append(&other->arena, &other->certs, result->certs.items[i]);
 }
 
+/* "Undecided" outranks an objection, which a client must see to end its trust in the server. */
+static void repeat_objection(struct assay_submod *machine, const struct assay_result *other)
+{
+    for (const assay_check *check = NULL; (check = assay_result_next_check(other, check)) != NULL;)
+        if (check->effect == ASSAY_EFFECT_NOT_ALLOWED) {
+            assay_disallow(machine, &assay_machines_check, "%s: %s", other->name, check->text);
+            return;
+        }
+}
+
 void assay_count_machine(struct assay_result *result, struct assay_result *other)
 {
     struct assay_submod *machine = &result->machine;
@@ -92,6 +102,8 @@ void assay_count_machine(struct assay_result *result, struct assay_result *other
     /* Not by its verdict, which is also "accepted" if the caller accepts all warnings. */
     if (!assay_has_unexcused_warning(other))
         assay_excuse_last(machine);
+    if (effect == ASSAY_EFFECT_UNDECIDED)
+        repeat_objection(machine, other);
     for (const struct assay_need *need = other->needs; need != NULL; need = need->next)
         assay_need(result, *need);
     for (const struct assay_need *need = other->doubts; need != NULL; need = need->next)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 
 import pytest
 from cryptography.hazmat.primitives import serialization
@@ -140,6 +141,27 @@ def test_a_gateway_passes_only_with_its_model_servers(assay, machine, verify):
     )
     assert "does not know" in verify(reply | {"model_attestations": [{"quote": "00"}]}).error
     assert "64 machines" in verify(reply | {"model_attestations": stale * 64}).error
+
+
+def test_missing_collateral_does_not_hide_that_a_model_server_has_changed(assay, machine):
+    """By that objection a client ends its trust in the gateway, which an outage alone does not."""
+    gateway, query = (
+        NearGateway(machine),
+        {"nonce": NONCE, "model": "a/model&1", "provider": "near"},
+    )
+    before = assay.write(json.dumps(gateway.reply(query)))
+    policy = assay.ok("policy", "init", before, "--sim", machine.folder, "--offline").text
+    policy = assay.write(policy.replace("# binding: nonce", "binding: nonce"))
+    assay.ok("sim", "boot", gateway.server.machine.folder, "--image=third")
+    gateway.server = Near(Machine(assay, gateway.server.machine.folder))
+    after = assay.write(json.dumps(gateway.reply(query)))
+    outage = shutil.copytree(
+        machine.folder, assay.path("outage"), ignore=shutil.ignore_patterns("NV_GPU_DRIVER*")
+    )
+    for reply, objects in [(before, False), (after, True)]:
+        run = assay.verify(outage, reply, "--policy", policy)
+        assert run.status == 3
+        assert any(check["effect"] == "not_allowed" for check in run.checks) == objects
 
 
 def test_chutes_machines_count_if_a_key_is_listed_for_them(assay, machine, verify):
