@@ -50,10 +50,16 @@ def _only_lacks_collateral(result: Result) -> bool:
     return result.verdict is Verdict.UNDECIDED and not is_disallowed
 
 
-class _Trust:
-    """Shared by the open connections to one TLS key."""
+class _Watch:
+    """Failures that concern one connection. Until its handshake ends, any key may be its own."""
 
-    failure: Result | None = None
+    def __init__(self) -> None:
+        self.key: bytes | None = None
+        self.failures: dict[bytes | None, Result] = {}
+
+    @property
+    def failure(self) -> Result | None:
+        return self.failures.get(self.key)
 
 
 class Client:
@@ -75,7 +81,7 @@ class Client:
         self.timeout_ms, self.max_age = _milliseconds(timeout), max_age
         self.receipts = None if receipts is None else prepare_folder(receipts)
         self._renewing: set[tuple[str, int]] = set()
-        self._trusted: weakref.WeakValueDictionary[bytes, _Trust] = weakref.WeakValueDictionary()
+        self._watches: weakref.WeakSet[_Watch] = weakref.WeakSet()
         self._lock = threading.Lock()
         call(c.tls_config_set_limit, self.config, b"max-age", number(max_age, "max_age"))
         c.tls_config_set_fetcher(self.config, verifier._fetcher)
@@ -95,14 +101,16 @@ class Client:
         if model is not None:
             call(c.tls_config_set_service_model, self.config, text(model))
 
-    def trust(self, key: bytes) -> _Trust:
+    def watch(self) -> _Watch:
         with self._lock:
-            return self._trusted.setdefault(key, _Trust())
+            self._watches.add(watch := _Watch())
+        return watch
 
     def distrust(self, key: bytes, failure: Result) -> None:
         with self._lock:
-            if trust := self._trusted.pop(key, None):
-                trust.failure = failure
+            for watch in self._watches:
+                if watch.key in (None, key):
+                    watch.failures[key] = failure
 
     def renew(self, host: str, port: int) -> None:
         """Attests a server again on a spare connection, so that no request waits for hardware."""
@@ -144,6 +152,7 @@ class Connection:
         self._in_use = threading.RLock()
         self._receipts: Receipts | None = None
         self._unread = b""
+        self._watch = client.watch()
 
         def free(pointer: int) -> None:
             c.tls_free(pointer)
@@ -183,7 +192,7 @@ class Connection:
         except FileOrSocketError as problem:
             raise _HungUp(str(problem)) if c.tls_age_ms(self._tls) >= 0 else problem from None
         self.result = Result._copy_of(c.tls_result(self._tls))
-        self._trust = client.trust(self._peer_key())
+        self._watch.key = self._peer_key()
         # A connection that continues from an earlier one inherits the age of its evidence.
         attested = _uptime() - c.tls_age_ms(self._tls) / 1000
         self._expiry = attested + client.max_age
@@ -230,7 +239,7 @@ class Connection:
             self._renewal = math.inf
             self._renew()
         with self._in_use:
-            if (failure := self._trust.failure) is not None:
+            if (failure := self._watch.failure) is not None:
                 message = f"the server no longer passes: {failure.summary}"
                 raise VerificationError(message, failure.verdict, failure)
             if self._receipts:
@@ -239,7 +248,7 @@ class Connection:
 
     def is_spent(self) -> bool:
         """Whether an idle connection has been ended, or its server is no longer trusted."""
-        if self._trust.failure is not None or _uptime() >= self._expiry:
+        if self._watch.failure is not None or _uptime() >= self._expiry:
             return True
         try:
             if self.read_now(1) is not None:

@@ -309,6 +309,29 @@ def test_open_connections_send_no_more_once_their_server_has_failed(
         spared.close()
 
 
+def test_a_failure_during_a_handshake_counts_against_that_connection(
+    package, assay, site, network, verifier, monkeypatch
+):
+    machine = shutil.copytree(site.machine, assay.path("machine"))
+    server = network.server(network.backend(model), machine=machine)
+    copy_of = package.Result._copy_of
+
+    def connect():
+        return package._tls.Connection(http._transport._client, "127.0.0.1", server.port, 30)
+
+    def fail_meanwhile(pointer):
+        patch.undo()
+        assay.ok("sim", "boot", machine, "--image=other")
+        server.reload(" reloaded")
+        refusal(package, connect)
+        return copy_of(pointer)
+
+    with client(package, verifier, server) as http, monkeypatch.context() as patch:
+        patch.setattr(package.Result, "_copy_of", fail_meanwhile)
+        with contextlib.closing(connect()) as late:
+            assert refusal(package, late.write, b"secret", 30).verdict.name == "NOT_ALLOWED"
+
+
 ABANDON = """
 import gc, pathlib, sys, httpx, assay.transport
 policy, machine, url, ending = sys.argv[1:]
