@@ -77,7 +77,9 @@ class Client:
         receipts: Location | None,
     ) -> None:
         pointer = call(c.tls_client_config, text(protocol), verifier._handle, verifier._policy)
-        self.config = Handle(pointer, c.tls_config_free, verifier)
+        # Not the verifier itself, which may be a user's subclass that holds this transport.
+        borrowed = verifier._handle, verifier._policy, verifier._fetcher
+        self.config = Handle(pointer, c.tls_config_free, *borrowed)
         self.timeout_ms, self.max_age = _milliseconds(timeout), max_age
         self.receipts = None if receipts is None else prepare_folder(receipts)
         self._renewing: set[tuple[str, int]] = set()

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import itertools
 import os
 import shutil
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+import weakref
 
 import openai
 import pytest
@@ -330,6 +332,15 @@ def test_a_failure_during_a_handshake_counts_against_that_connection(
         patch.setattr(package.Result, "_copy_of", fail_meanwhile)
         with contextlib.closing(connect()) as late:
             assert refusal(package, late.write, b"secret", 30).verdict.name == "NOT_ALLOWED"
+
+
+def test_a_verifier_that_holds_its_own_transport_is_freed(package, site):
+    verifier = package.Verifier(sim=site.machine, offline=True)
+    verifier.transport = package.transport.AttestedTransport(verifier)
+    handle = weakref.ref(verifier._handle)
+    del verifier
+    gc.collect()
+    assert handle() is None
 
 
 ABANDON = """
