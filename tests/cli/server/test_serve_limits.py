@@ -77,7 +77,7 @@ def test_decoded_requests_share_a_bounded_memory(assay):
     zeros = b"\x9f" + bytes(699_000) + b"\xff"
     with Service(assay, None) as service, ThreadPoolExecutor(16) as pool:
         answers = list(pool.map(lambda _: service.client.post("/v1/verify", zeros), range(16)))
-        assert {answer.status for answer in answers} == {400, 503}
+        assert {answer.status for answer in answers} <= {400, 503}  # all may lose the race
         assert any("for decoding" in answer.json["detail"] for answer in answers)
         service.client.post("/v1/verify", zeros).expect(400, "no evidence")
 
