@@ -44,6 +44,9 @@ def build() -> list[str]:
                 line, words = source.count(b"\n", 0, c.start) + 1, source[c.start : c.end].split()
                 mutants.append(f"{name}:{line}: {b' '.join(words).decode()} -> {c.weak}")
     files["src/base/mutant.c"] = (HERE / "switch.c").read_bytes()
+    for path in TREE.rglob("*"):  # sources are globbed, so a deleted one would still be built
+        if path.is_file() and str(path.relative_to(TREE)) not in files:
+            path.unlink()
     for name, source in files.items():
         path = TREE / name
         if not path.exists() or path.read_bytes() != source:
