@@ -74,11 +74,10 @@ void assay_move_machine(struct assay_result *result, const struct assay_envelope
 /* "Undecided" outranks an objection, which a client must see to end its trust in the server. */
 static void repeat_objection(struct assay_submod *machine, const struct assay_result *other)
 {
-    for (const assay_check *check = NULL; (check = assay_result_next_check(other, check)) != NULL;)
-        if (check->effect == ASSAY_EFFECT_NOT_ALLOWED) {
-            assay_disallow(machine, &assay_machines_check, "%s: %s", other->name, check->text);
-            return;
-        }
+    const struct assay_check *check = assay_first_check_with(other, ASSAY_EFFECT_NOT_ALLOWED);
+
+    if (check != NULL)
+        assay_disallow(machine, &assay_machines_check, "%s: %s", other->name, check->text);
 }
 
 void assay_count_machine(struct assay_result *result, struct assay_result *other)

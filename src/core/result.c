@@ -99,6 +99,16 @@ const assay_check *assay_result_next_check(const assay_result *result, const ass
     return submod != NULL ? submod->checks : result->machine.checks;
 }
 
+const struct assay_check *assay_first_check_with(const struct assay_result *result,
+                                                 assay_effect effect)
+{
+    const assay_check *check = assay_result_next_check(result, NULL);
+
+    while (check != NULL && check->effect != effect)
+        check = assay_result_next_check(result, check);
+    return check;
+}
+
 bool assay_result_claim(const assay_result *result, const char *part, const char *name,
                         assay_buffer *out, assay_error *error)
 {

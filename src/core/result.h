@@ -121,6 +121,10 @@ const struct assay_result *assay_next_counted_machine(const struct assay_result 
 /* The greatest effect among all checks so far. */
 assay_effect assay_worst_of_all(const struct assay_result *result);
 
+/* The first check with just this effect, or NULL. */
+const struct assay_check *assay_first_check_with(const struct assay_result *result,
+                                                 assay_effect effect);
+
 void assay_list_key(const struct assay_submod *signer, struct assay_bound_key key);
 
 /* The first for this use, if the result is authentic; else NULL. */

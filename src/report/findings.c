@@ -94,16 +94,6 @@ const char *assay_detail_of(struct assay_arena *arena, const struct assay_check 
     return cut_short(arena, cut_short(arena, text, values->expected), values->found);
 }
 
-const struct assay_check *assay_deciding_check(const struct assay_result *result)
-{
-    if (result->effect == ASSAY_EFFECT_NONE)
-        return NULL;
-    const assay_check *check = assay_result_next_check(result, NULL);
-    while (check != NULL && check->effect != result->effect)
-        check = assay_result_next_check(result, check);
-    return check;
-}
-
 static struct assay_difference compare(const char *a, const char *b, size_t size)
 {
     struct assay_difference span = {0, size};

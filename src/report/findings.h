@@ -19,9 +19,6 @@ struct assay_finding assay_finding_of(struct assay_arena *arena, const struct as
 const char *assay_detail_of(struct assay_arena *arena, const struct assay_check *check,
                             bool for_terminal);
 
-/* The first of the checks that decided the verdict, or NULL if none has an effect. */
-const struct assay_check *assay_deciding_check(const struct assay_result *result);
-
 /*
  * The span of `value` from the first digit that differs to the last. Either may list several
  * digests, and the nearest two count. All zeros if there is no such pair.

@@ -220,11 +220,11 @@ static void write_headline(struct assay_writer *out, const struct assay_result *
 {
     const struct style verdict = verdicts[result->verdict];
     const size_t indent = strlen(verdict.word) + 2;
-    const struct assay_check *deciding = assay_deciding_check(result);
+    const struct assay_check *deciding = assay_first_check_with(result, result->effect);
     struct assay_arena arena = {0};
 
     write_styled(out, verdict, indent, colour);
-    if (deciding == NULL || deciding->effect == ASSAY_EFFECT_WARNING) {
+    if (deciding == NULL || deciding->effect <= ASSAY_EFFECT_WARNING) {
         write_wrapped(out, result->summary, indent);
         return;
     }

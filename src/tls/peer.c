@@ -86,12 +86,8 @@ static bool judge(assay_tls *tls)
 /* An outage at a vendor says nothing against what was proved before, unless it hides a fault. */
 static bool only_lacks_collateral(const assay_result *result)
 {
-    if (result == NULL || assay_result_verdict(result) != ASSAY_UNDECIDED)
-        return false;
-    for (const assay_check *check = NULL; (check = assay_result_next_check(result, check)) != NULL;)
-        if (check->effect == ASSAY_EFFECT_NOT_ALLOWED)
-            return false;
-    return true;
+    return result != NULL && assay_result_verdict(result) == ASSAY_UNDECIDED &&
+           assay_first_check_with(result, ASSAY_EFFECT_NOT_ALLOWED) == NULL;
 }
 
 bool assay_tls_verify_peer(assay_tls *tls)

@@ -8,8 +8,7 @@ bool assay_trust_has_same_peer(const struct assay_trust *a, const struct assay_t
            memcmp(a->instance, b->instance, sizeof(a->instance)) == 0;
 }
 
-/* Older settings never outrank newer ones. Of a pass and a failure at one time, the failure wins.
- */
+/* Older settings never outrank newer ones. At one time, a failure outranks a pass. */
 static bool is_newer(const struct assay_trust *a, const struct assay_trust *b)
 {
     if (a->generation != b->generation)
