@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 
 def wait_until(condition, what, timeout=30):
@@ -16,6 +17,21 @@ def wait_until(condition, what, timeout=30):
         assert time.monotonic() < deadline, f"still waiting: {what() if callable(what) else what}"
         time.sleep(0.01)
     return value
+
+
+def wait_until_idle(*servers):
+    """Until all their threads sleep. One that only lacks a core does not."""
+
+    def all_sleep():
+        time.sleep(0.02)  # a loop on the fake clock looks at it every 10 ms
+        threads = [
+            t for server in servers for t in Path(f"/proc/{server.process.pid}/task").iterdir()
+        ]
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            return all("State:\tS" in (thread / "status").read_text() for thread in threads)
+
+    # Twice, since work can pass from a thread that has yet to be read to one that has been.
+    wait_until(lambda: all_sleep() and all_sleep(), "all threads to sleep")
 
 
 @contextlib.contextmanager

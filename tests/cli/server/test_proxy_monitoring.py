@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import json
+import os
 import re
 import shutil
 import socket
@@ -23,7 +24,7 @@ from proxies import (
     metric,
     receive_all,
 )
-from servers import reserved_port, wait_until
+from servers import reserved_port, wait_until, wait_until_idle
 
 
 @pytest.fixture(scope="module")
@@ -35,24 +36,25 @@ def wait_for_readiness(proxy, status):
     wait_until(lambda: admin(proxy, "/readyz")[0] == status, lambda: f"{status} in {proxy.log}")
 
 
-def fails_within_five_seconds(proxy, clock):
+def readiness_after_five_seconds(clock, proxy, *servers):
+    """Work that a second's passing overtook would look like hardware or a server that hangs."""
     for _ in range(5):
+        wait_until_idle(proxy, *servers)
         clock.skip(1)
-        with contextlib.suppress(AssertionError):
-            wait_until(lambda: admin(proxy, "/readyz")[0] == 503, "", timeout=0.2)
-    wait_for_readiness(proxy, 503)
-    assert admin(proxy, "/healthz") == (200, "ok\n")
-    return admin(proxy, "/readyz")[1]
+        assert admin(proxy, "/healthz") == (200, "ok\n")
+    wait_until_idle(proxy, *servers)
+    return admin(proxy, "/readyz")
 
 
 def test_a_server_is_not_ready_while_its_backend_is_down(network, clock):
+    down = (503, "no server behind the proxy answers\n")
     with reserved_port() as port:
         server = network.server(f"127.0.0.1:{port}", ADMIN, clock=clock)
         server.wait_for("unhealthy: cannot connect")
-        assert admin(server, "/readyz")[0] == 503
+        assert admin(server, "/readyz") == down
         with socket.create_server(("127.0.0.1", port)):
-            clock.run_until(lambda: admin(server, "/readyz")[0] == 200, "readiness")
-        assert "no server behind" in fails_within_five_seconds(server, clock)
+            assert readiness_after_five_seconds(clock, server) == (200, "ok\n")
+        assert readiness_after_five_seconds(clock, server) == down
 
 
 def test_a_server_is_not_ready_while_it_can_give_no_evidence(assay, site, network, clock):
@@ -60,8 +62,24 @@ def test_a_server_is_not_ready_while_it_can_give_no_evidence(assay, site, networ
     server = network.server(network.backend(echo), ADMIN, model=model, clock=clock)
     wait_for_readiness(server, 200)
     (model / "weights").write_bytes(b"changed since the start")
-    assert "no evidence" in fails_within_five_seconds(server, clock)
+    assert readiness_after_five_seconds(clock, server) == (503, "this machine gives no evidence\n")
     assert metric(server, "ready") == 0
+
+
+def test_a_server_is_not_ready_while_its_hardware_hangs(assay, site, network, clock):
+    machine = shutil.copytree(site.machine, assay.path("machine"))
+    server = network.server(network.backend(echo), ADMIN, machine=machine, clock=clock)
+    assert readiness_after_five_seconds(clock, server) == (200, "ok\n")
+    state = machine / "state" / "tdx-certification"
+    saved = state.rename(assay.path("saved"))
+    os.mkfifo(state)
+    with state.open("r+b", buffering=0) as pipe:
+        hung = readiness_after_five_seconds(clock, server)
+        pipe.write(saved.read_bytes())
+        saved.replace(state)
+    assert hung == (503, "this machine gives no evidence\n")
+    assert "unhealthy: the hardware does not answer" in server.log
+    assert readiness_after_five_seconds(clock, server) == (200, "ok\n")
 
 
 def test_a_client_is_ready_only_while_a_server_passes(assay, site, network, clock):
@@ -70,8 +88,9 @@ def test_a_client_is_ready_only_while_a_server_passes(assay, site, network, cloc
     balancer = network.switch(network.server(backend))
     client = network.client(balancer, ADMIN, "--tries=1", clock=clock)
     wait_for_readiness(client, 200)
-    balancer.target = network.server(backend, model=model)
-    assert "no server answers and passes" in fails_within_five_seconds(client, clock)
+    balancer.target = other = network.server(backend, model=model)
+    readiness = readiness_after_five_seconds(clock, client, other)
+    assert readiness == (503, "no server answers and passes\n")
 
 
 def test_a_draining_proxy_is_healthy_but_not_ready(network):
