@@ -51,7 +51,7 @@ test-threads:
 	@scripts/install-packages build unit sanitize demo test
 	@cmake --preset tsan --log-level=WARNING >/dev/null
 	@$(NINJA) -C build-tsan
-	$(CTEST) --test-dir build-tsan -R 'threads|fetcher|connections|sharing|ledger'
+	$(CTEST) --test-dir build-tsan -R 'threads|fetcher|connections|sharing|failed_peers|ledger'
 	ASSAY_BUILD=build-tsan $(PYTEST) $(THREADED)
 
 # Of the core, by the tests of `make test`.

@@ -177,6 +177,13 @@ ASSAY_API bool assay_tls_is_continued(const assay_tls *tls);
 /* Since the start of the connection that carried the peer's evidence; -1 unless it has passed. */
 ASSAY_API int64_t assay_tls_age_ms(const assay_tls *tls);
 
+/*
+ * Whether the peer has failed on another connection of this configuration since this one's TLS
+ * handshake, other than for want of collateral. If so, it sets `verdict`, which may be NULL, and
+ * assay_tls_write refuses. After assay_tls_detach, ask before you write. Any thread may ask.
+ */
+ASSAY_API bool assay_tls_has_failed_elsewhere(const assay_tls *tls, assay_verdict *verdict);
+
 typedef enum assay_tls_item {
     ASSAY_TLS_EVIDENCE = 0,            /* the peer's, as a file that assay_verify reads */
     ASSAY_TLS_NONCE = 1,               /* what it had to answer; none in deterministic modes */

@@ -106,6 +106,7 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "tls_free": (None, OBJECT),
     "tls_limit_age": (None, OBJECT, c_int64),
     "tls_age_ms": (c_int64, OBJECT),
+    "tls_has_failed_elsewhere": (c_bool, OBJECT, POINTER(c_int)),
     "tls_result": (OBJECT, OBJECT),
     "tls_handshake": (c_bool, OBJECT, c_int, ERROR),
     "tls_read": (c_bool, OBJECT, c_void_p, c_size_t, POINTER(c_size_t), c_int, ERROR),

@@ -8,7 +8,6 @@ import select
 import socket
 import threading
 import time
-import weakref
 
 from ._library import (
     Error,
@@ -28,10 +27,9 @@ from ._library import (
     text,
 )
 from ._receipts import Receipts, prepare_folder
-from ._result import Effect, Result, Verdict, VerificationError
+from ._result import Result, Verdict, VerificationError
 from ._verifier import Verifier
 
-_PEER_KEY = 3  # ASSAY_TLS_PEER_KEY
 _RECORD_SIZE = 16384
 _WAIT_FOR_RECEIPT = 0.5  # seconds
 
@@ -43,23 +41,6 @@ def _milliseconds(timeout: float | None) -> int:
 def _uptime() -> float:
     """Unlike time.monotonic, it runs on while the machine is suspended."""
     return time.clock_gettime(time.CLOCK_BOOTTIME)
-
-
-def _only_lacks_collateral(result: Result) -> bool:
-    is_disallowed = any(check.effect is Effect.NOT_ALLOWED for check in result.checks)
-    return result.verdict is Verdict.UNDECIDED and not is_disallowed
-
-
-class _Watch:
-    """Failures that concern one connection. Until its handshake ends, any key may be its own."""
-
-    def __init__(self) -> None:
-        self.key: bytes | None = None
-        self.failures: dict[bytes | None, Result] = {}
-
-    @property
-    def failure(self) -> Result | None:
-        return self.failures.get(self.key)
 
 
 class Client:
@@ -83,7 +64,6 @@ class Client:
         self.timeout_ms, self.max_age = _milliseconds(timeout), max_age
         self.receipts = None if receipts is None else prepare_folder(receipts)
         self._renewing: set[tuple[str, int]] = set()
-        self._watches: weakref.WeakSet[_Watch] = weakref.WeakSet()
         self._lock = threading.Lock()
         call(c.tls_config_set_limit, self.config, b"max-age", number(max_age, "max_age"))
         c.tls_config_set_fetcher(self.config, verifier._fetcher)
@@ -102,17 +82,6 @@ class Client:
             call(c.tls_config_set_api_key, self.config, *contents(api_key))
         if model is not None:
             call(c.tls_config_set_service_model, self.config, text(model))
-
-    def watch(self) -> _Watch:
-        with self._lock:
-            self._watches.add(watch := _Watch())
-        return watch
-
-    def distrust(self, key: bytes, failure: Result) -> None:
-        with self._lock:
-            for watch in self._watches:
-                if watch.key in (None, key):
-                    watch.failures[key] = failure
 
     def renew(self, host: str, port: int) -> None:
         """Attests a server again on a spare connection, so that no request waits for hardware."""
@@ -154,7 +123,6 @@ class Connection:
         self._in_use = threading.RLock()
         self._receipts: Receipts | None = None
         self._unread = b""
-        self._watch = client.watch()
 
         def free(pointer: int) -> None:
             c.tls_free(pointer)
@@ -175,10 +143,6 @@ class Connection:
             tcp.close()
             raise
 
-    def _peer_key(self) -> bytes:
-        size = ctypes.c_size_t()
-        return ctypes.string_at(c.tls_audit(self._tls, _PEER_KEY, size), size.value)
-
     def _attest(self, client: Client) -> None:
         try:
             call(c.tls_handshake, self._tls, client.timeout_ms)
@@ -188,13 +152,10 @@ class Connection:
             verdict = Verdict.REFUSED if result is None else result.verdict
             if verdict is Verdict.ACCEPTED:  # the evidence passed, and a later step did not
                 verdict = Verdict.REFUSED
-            elif result is not None and not _only_lacks_collateral(result):
-                client.distrust(self._peer_key(), result)
             raise VerificationError(str(refusal), verdict, result) from None
         except FileOrSocketError as problem:
             raise _HungUp(str(problem)) if c.tls_age_ms(self._tls) >= 0 else problem from None
         self.result = Result._copy_of(c.tls_result(self._tls))
-        self._watch.key = self._peer_key()
         # A connection that continues from an earlier one inherits the age of its evidence.
         attested = _uptime() - c.tls_age_ms(self._tls) / 1000
         self._expiry = attested + client.max_age
@@ -241,18 +202,20 @@ class Connection:
             self._renewal = math.inf
             self._renew()
         with self._in_use:
-            if (failure := self._watch.failure) is not None:
-                message = f"the server no longer passes: {failure.summary}"
-                raise VerificationError(message, failure.verdict, failure)
             if self._receipts:
                 buffer = self._receipts.request(bytes(buffer))
-            call(c.tls_write, self._open(), *data(buffer), _milliseconds(timeout))
+            tls, verdict = self._open(), ctypes.c_int(Verdict.REFUSED.value)
+            try:
+                call(c.tls_write, tls, *data(buffer), _milliseconds(timeout))
+            except RefusedError as refusal:
+                c.tls_has_failed_elsewhere(tls, verdict)
+                raise VerificationError(str(refusal), Verdict(verdict.value)) from None
 
     def is_spent(self) -> bool:
         """Whether an idle connection has been ended, or its server is no longer trusted."""
-        if self._watch.failure is not None or _uptime() >= self._expiry:
-            return True
         try:
+            if c.tls_has_failed_elsewhere(self._open(), None) or _uptime() >= self._expiry:
+                return True
             if self.read_now(1) is not None:
                 return True
             return self.wait_readable(0)  # now and then the library reads nothing, to take turns

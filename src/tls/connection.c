@@ -158,6 +158,7 @@ void assay_tls_free(assay_tls *tls)
 {
     if (tls == NULL)
         return;
+    assay_tls_unwatch_peer(tls);
     leave_queue(tls);
     assay_tls_release_collection(&tls->place);
     give_back_room(tls);
@@ -230,6 +231,7 @@ static bool read_peer_certificate(assay_tls *tls)
     tls->arena.cache = tls->config->verifier != NULL ? tls->config->verifier->arena.cache : NULL;
     tls->peer = assay_cert_parse(&tls->arena, copy, &tls->error);
     tls->arena.cache = NULL;
+    assay_tls_watch_peer(tls);
     return tls->peer != NULL ||
            assay_fail_in(&tls->error, "the %s's certificate", assay_tls_peer_name(tls));
 }

@@ -127,6 +127,7 @@ struct assay_tls {
 
     int64_t started_ms, age_limit_ms;
     struct assay_tls_recalled recalled;
+    struct assay_tls_watch watch;
     struct assay_tls_attestation *attestation; /* this connection's, or the one that it continues */
     struct assay_bytes own_evidence_digest;
 };

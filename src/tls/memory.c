@@ -73,13 +73,68 @@ static void drop_peer(struct assay_tls_memory *memory, const assay_tls *tls,
     }
 }
 
+void assay_tls_watch_peer(assay_tls *tls)
+{
+    struct assay_tls_memory *memory = &tls->config->memory;
+
+    if (tls->peer == NULL || tls->watch.key_id.data != NULL)
+        return;
+    tls->watch.key_id = ASSAY_ARRAY(tls->peer->key->id);
+    pthread_mutex_lock(&memory->lock);
+    LIST_INSERT_HEAD(&memory->watches, &tls->watch, link);
+    pthread_mutex_unlock(&memory->lock);
+}
+
+void assay_tls_unwatch_peer(assay_tls *tls)
+{
+    struct assay_tls_memory *memory = &tls->config->memory;
+
+    if (tls->watch.key_id.data == NULL)
+        return;
+    pthread_mutex_lock(&memory->lock);
+    LIST_REMOVE(&tls->watch, link);
+    pthread_mutex_unlock(&memory->lock);
+}
+
+void assay_tls_narrow_watch(assay_tls *tls)
+{
+    struct assay_tls_memory *memory = &tls->config->memory;
+
+    pthread_mutex_lock(&memory->lock);
+    tls->watch.instance = tls->claim.instance;
+    pthread_mutex_unlock(&memory->lock);
+}
+
+static bool concerns(const struct assay_tls_watch *watch, const assay_tls *failed)
+{
+    return watch != &failed->watch && assay_equal(watch->key_id, failed->watch.key_id) &&
+           (watch->instance.data == NULL || assay_equal(watch->instance, failed->claim.instance));
+}
+
+void assay_tls_spread_failure(assay_tls *tls, assay_verdict verdict)
+{
+    struct assay_tls_memory *memory = &tls->config->memory;
+    struct assay_tls_watch *watch;
+
+    pthread_mutex_lock(&memory->lock);
+    drop_peer(memory, tls, ASSAY_NO_BYTES);
+    LIST_FOREACH(watch, &memory->watches, link)
+    {
+        if (!watch->has_failure && concerns(watch, tls)) {
+            watch->verdict = verdict;
+            watch->failure = tls->error;
+            watch->has_failure = true;
+        }
+    }
+    pthread_mutex_unlock(&memory->lock);
+}
+
 static void keep(assay_tls *tls, struct assay_tls_attestation *attestation)
 {
     struct assay_tls_memory *memory = &tls->config->memory;
     int64_t expired = assay_uptime_ms() - tls->config->max_age_ms;
 
     atomic_fetch_add(&attestation->holders, 1);
-    pthread_mutex_lock(&memory->lock);
     drop_peer(memory, tls, attestation->instance);
     TAILQ_INSERT_HEAD(&memory->newest_first, attestation, link);
     memory->count++;
@@ -87,7 +142,6 @@ static void keep(assay_tls *tls, struct assay_tls_attestation *attestation)
     while (memory->count > MAX_PEERS || memory->size > MAX_BYTES ||
            (memory->count > 0 && oldest(memory)->since_ms <= expired))
         drop(memory, oldest(memory));
-    pthread_mutex_unlock(&memory->lock);
 }
 
 bool assay_tls_remember(assay_tls *tls, struct assay_bytes ticket, struct assay_bytes secret)
@@ -112,7 +166,10 @@ bool assay_tls_remember(assay_tls *tls, struct assay_bytes ticket, struct assay_
     tls->attestation = attestation;
     if (arena->failed)
         return assay_no_memory(&tls->error);
-    keep(tls, attestation);
+    pthread_mutex_lock(&tls->config->memory.lock);
+    if (!tls->watch.has_failure)
+        keep(tls, attestation);
+    pthread_mutex_unlock(&tls->config->memory.lock);
     return true;
 }
 

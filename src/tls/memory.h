@@ -1,4 +1,7 @@
-/* The peers that have passed, so that a further connection need not wait for evidence. */
+/*
+ * What the connections of one configuration learn from each other: that a peer has passed, so that
+ * a further connection need not wait for evidence, and that it has failed since.
+ */
 #ifndef ASSAY_TLS_MEMORY_H
 #define ASSAY_TLS_MEMORY_H
 
@@ -21,10 +24,21 @@ struct assay_tls_attestation {
     TAILQ_ENTRY(assay_tls_attestation) link;
 };
 
+/* Where a connection hears that its peer has failed on another. */
+struct assay_tls_watch {
+    struct assay_bytes key_id;   /* absent until it is in the memory's list */
+    struct assay_bytes instance; /* absent until the peer has passed: any may be its own */
+    atomic_bool has_failure;     /* set once, after the next two */
+    assay_verdict verdict;
+    assay_error failure;
+    LIST_ENTRY(assay_tls_watch) link;
+};
+
 struct assay_tls_memory {
     pthread_mutex_t lock;
     TAILQ_HEAD(assay_tls_attestations, assay_tls_attestation) newest_first;
     size_t count, size;
+    LIST_HEAD(, assay_tls_watch) watches;
 };
 
 enum {
@@ -39,7 +53,20 @@ struct assay_tls_recalled {
 void assay_tls_memory_init(struct assay_tls_memory *memory);
 void assay_tls_memory_destroy(struct assay_tls_memory *memory);
 
-/* After the peer has passed on evidence. The two values may be absent. */
+/* From when the peer has proved its key until the connection is freed. */
+void assay_tls_watch_peer(assay_tls *tls);
+void assay_tls_unwatch_peer(assay_tls *tls);
+
+/* After the peer has passed: a replica that only shares its key no longer concerns it. */
+void assay_tls_narrow_watch(assay_tls *tls);
+
+/* After the peer has failed: tells its other connections `tls->error`, and forgets its key. */
+void assay_tls_spread_failure(assay_tls *tls, assay_verdict verdict);
+
+/*
+ * After the peer has passed on evidence. The two values may be absent. If it has failed on another
+ * connection meanwhile, none continues from this one.
+ */
 ASSAY_MUST_USE bool assay_tls_remember(assay_tls *tls, struct assay_bytes ticket,
                                        struct assay_bytes secret);
 

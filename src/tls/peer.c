@@ -95,8 +95,11 @@ bool assay_tls_verify_peer(assay_tls *tls)
     tls->peer_passed = judge(tls);
     tls->peer_failed = !tls->peer_passed && tls->error.code == ASSAY_ERR_REFUSED &&
                        !only_lacks_collateral(tls->result);
+    if (tls->peer_passed)
+        assay_tls_narrow_watch(tls);
     if (tls->peer_failed)
-        assay_tls_forget(tls);
+        assay_tls_spread_failure(tls, tls->result != NULL ? assay_result_verdict(tls->result)
+                                                          : ASSAY_REFUSED);
     return tls->peer_passed;
 }
 
@@ -110,6 +113,16 @@ bool assay_tls_continue_peer(assay_tls *tls, struct assay_tls_attestation *earli
     tls->claim = (struct assay_tls_claim){
         .evidence = earlier->evidence, .nonce = earlier->nonce, .instance = earlier->instance};
     tls->peer_passed = tls->is_continued = true;
+    assay_tls_narrow_watch(tls);
+    return true;
+}
+
+bool assay_tls_has_failed_elsewhere(const assay_tls *tls, assay_verdict *verdict)
+{
+    if (!tls->watch.has_failure)
+        return false;
+    if (verdict != NULL)
+        *verdict = tls->watch.verdict;
     return true;
 }
 
