@@ -39,7 +39,7 @@ assay_proxy *assay_proxy_new(assay_tls_config *config, const char *to, assay_err
     shared->limits[ASSAY_PROXY_MAX_AGE] = config->is_server ? 1200 : 600;
     shared->limits[ASSAY_PROXY_TRIES] = 8;
     pthread_mutex_init(&shared->lock, NULL);
-    pthread_mutex_init(&shared->ledger.lock, NULL);
+    assay_trust_ledger_init(&shared->ledger);
     sem_init(&proxy->closed, 0, 0);
     for (size_t i = 0; i < ASSAY_COUNT(proxy->doors); i++)
         proxy->doors[i] = (struct assay_door){proxy, -1};
@@ -255,7 +255,7 @@ void assay_proxy_free(assay_proxy *proxy)
     SSL_CTX_free(shared->challenge_tls);
     free(shared->shards);
     sem_destroy(&proxy->closed);
-    pthread_mutex_destroy(&shared->ledger.lock);
+    assay_trust_ledger_destroy(&shared->ledger);
     pthread_mutex_destroy(&shared->lock);
     assay_arena_release(&shared->arena);
     free(proxy);

@@ -52,6 +52,22 @@ static atomic_uint *count_of(struct assay_proxy_shared *shared, enum assay_door_
     return door == ASSAY_DOOR_ADMIN ? &shared->admin_connections : &shared->connections;
 }
 
+/* `trust` is NULL if the attested end gave no evidence, or has gone. False without memory. */
+static bool set_trust(struct assay_session *session, const struct assay_trust *trust)
+{
+    struct assay_trust_ledger *ledger = &session->shard->shared->ledger;
+
+    if (trust != NULL && !assay_trust_hold(ledger, trust))
+        return false;
+    if (session->has_trust)
+        assay_trust_release(ledger, &session->trust);
+    session->has_trust = trust != NULL;
+    if (trust != NULL)
+        session->trust = *trust;
+    session->failures_seen = 0;
+    return true;
+}
+
 void assay_session_close(struct assay_session *session)
 {
     atomic_uint *count = count_of(session->shard->shared, session->door);
@@ -68,6 +84,7 @@ void assay_session_close(struct assay_session *session)
     assay_flow_discard(&session->up);
     assay_flow_discard(&session->down);
     assay_setup_drop(session->setup);
+    (void)set_trust(session, NULL);
     event_free(session->timer);
     free(session->failure);
     free(session);
@@ -156,7 +173,7 @@ static bool take_end(struct assay_session *session, struct assay_stream *end,
 
     *end = outcome->stream;
     set_opening(session, false);
-    if (shared->stopping) {
+    if (shared->stopping || (outcome->tls != NULL && !set_trust(session, outcome->trust))) {
         assay_session_reset(session);
         return false;
     }
@@ -165,10 +182,6 @@ static bool take_end(struct assay_session *session, struct assay_stream *end,
     assay_setup_drop(session->setup);
     session->setup = outcome->setup;
     session->setup->holders++;
-    session->has_trust = outcome->trust != NULL;
-    if (session->has_trust)
-        session->trust = *outcome->trust;
-    session->failures_seen = 0;
     session->must_be_http =
         shared->receipts != NULL || assay_tls_can_repeat(outcome->setup->config);
     if (assay_receipts_open(&session->receipts, shared, outcome, &error))

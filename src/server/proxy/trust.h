@@ -16,16 +16,25 @@ struct assay_trust {
     bool has_failed;     /* then there is no trust until it passes again */
 };
 
-/* The keys that passed last, for all loops. One that is forgotten keeps what trust it had. */
+/* For all loops: the keys that open connections hold, and some others that passed last. */
 struct assay_trust_ledger {
     atomic_uint failures; /* so that a connection learns of a new one without the lock */
     pthread_mutex_t lock;
     struct assay_trust_entry {
         struct assay_trust trust;
         int64_t renewal_tried_ms;
-    } entries[1024];
+        unsigned holders;
+    } * entries;
+    size_t count;
     struct assay_renewal *renewals; /* under way */
 };
+
+enum {
+    ASSAY_TRUST_UNHELD_KEYS = 1024
+};
+
+void assay_trust_ledger_init(struct assay_trust_ledger *ledger);
+void assay_trust_ledger_destroy(struct assay_trust_ledger *ledger);
 
 bool assay_trust_has_same_peer(const struct assay_trust *a, const struct assay_trust *b);
 
@@ -34,6 +43,11 @@ bool assay_trust_has_same_peer(const struct assay_trust *a, const struct assay_t
  * A failure counts only for a key that has passed, so that strangers push nothing out.
  */
 bool assay_trust_record(struct assay_trust_ledger *ledger, const struct assay_trust *trust);
+
+/* Keeps the key until it is released, so that no failure of it is missed. False without memory. */
+ASSAY_MUST_USE bool assay_trust_hold(struct assay_trust_ledger *ledger,
+                                     const struct assay_trust *trust);
+void assay_trust_release(struct assay_trust_ledger *ledger, const struct assay_trust *trust);
 
 /* Moves `trust` forward if its key has passed or failed since, on another connection. */
 void assay_trust_refresh(struct assay_trust_ledger *ledger, struct assay_trust *trust);
