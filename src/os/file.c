@@ -70,6 +70,17 @@ const char *assay_path_beside(struct assay_arena *arena, const char *path, const
     return assay_format(arena, "%.*s%s", (int)(basename(path) - path), path, name);
 }
 
+bool assay_sync_name(struct assay_arena *arena, const char *path)
+{
+    int fd = open(assay_path_beside(arena, path, "."), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    /* A folder that may only be written, or one on some network file systems, cannot be synced. */
+    bool ok = (fd >= 0 && fsync(fd) == 0) || errno == EACCES || errno == EINVAL;
+
+    if (fd >= 0)
+        close(fd);
+    return ok;
+}
+
 bool assay_write_all(int fd, struct assay_bytes bytes)
 {
     while (bytes.size > 0) {
@@ -136,7 +147,8 @@ static bool replace(struct assay_arena *arena, const char *path, struct assay_by
     } while (fd < 0 && errno == EEXIST);
     if (fd < 0)
         return assay_fail_errno(error, "%s: cannot create", path);
-    bool ok = (assay_write_all(fd, bytes) && fsync(fd) == 0 && rename(temporary, path) == 0) ||
+    bool ok = (assay_write_all(fd, bytes) && fsync(fd) == 0 && rename(temporary, path) == 0 &&
+               assay_sync_name(arena, path)) ||
               assay_fail_errno(error, "%s: cannot write", path);
     close(fd);
     if (!ok)

@@ -17,6 +17,7 @@ enum {
     FILE_MODE = 0600,
     MAX_INNER_BODY = 1 << 20, /* a larger one gets a file of its own */
     RESERVED_SIZE = 4096,
+    FLUSH_SIZE = 1 << 20,
 };
 
 struct shared_file {
@@ -32,10 +33,11 @@ struct assay_receipt_folder {
     struct shared_file shared[2]; /* the evidence and its collateral */
 };
 
-/* A file under a hidden name, which gets its own once it is whole. */
+/* A file under a hidden name, which gets its own once it is whole and on the disk. */
 struct draft {
     const char *hidden, *path; /* `hidden` is NULL unless that file exists */
     int fd;
+    size_t unflushed;
 };
 
 /* The files of one exchange. */
@@ -139,23 +141,32 @@ static bool draft_open(struct record *record, struct draft *draft, const char *e
     return true;
 }
 
-static bool draft_publish(struct draft *draft)
+/* The disk keeps pace with a large body, so that its end does not hold other exchanges up. */
+static bool draft_write(struct draft *draft, struct assay_bytes piece)
 {
-    int fd = draft->fd;
-
-    draft->fd = -1;
-    if (close(fd) != 0 || rename(draft->hidden, draft->path) != 0)
+    if (!assay_write_all(draft->fd, piece))
         return false;
-    draft->hidden = NULL;
+    if ((draft->unflushed += piece.size) >= FLUSH_SIZE) {
+        (void)sync_file_range(draft->fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+        draft->unflushed = 0;
+    }
     return true;
+}
+
+static bool draft_publish(struct record *record, struct draft *draft)
+{
+    if (fsync(draft->fd) != 0 || rename(draft->hidden, draft->path) != 0)
+        return false;
+    close(draft->fd);
+    draft->hidden = NULL;
+    return assay_sync_name(&record->arena, draft->path);
 }
 
 static void draft_drop(struct draft *draft)
 {
     if (draft->hidden == NULL)
         return;
-    if (draft->fd >= 0)
-        close(draft->fd);
+    close(draft->fd);
     unlink(draft->hidden);
 }
 
@@ -187,7 +198,7 @@ static bool add_to_body(void *context, assay_receipt_body which, struct assay_by
             return cannot_store(record->folder->path, error);
         piece = assay_written(&body->held);
     }
-    bool ok = assay_write_all(body->file.fd, piece) || cannot_store(record->folder->path, error);
+    bool ok = draft_write(&body->file, piece) || cannot_store(record->folder->path, error);
     assay_writer_discard(&body->held);
     return ok;
 }
@@ -206,7 +217,7 @@ static bool store(void *context, struct assay_receipt *receipt, assay_error *err
         if (body->file.hidden == NULL)
             receipt->bodies[i] =
                 body->held.size > 0 ? assay_written(&body->held) : ASSAY_LITERAL("");
-        else if (!draft_publish(&body->file))
+        else if (!draft_publish(record, &body->file))
             return cannot_store(record->folder->path, error);
     }
     struct assay_bytes file = assay_receipt_write(&record->arena, receipt);
@@ -214,7 +225,7 @@ static bool store(void *context, struct assay_receipt *receipt, assay_error *err
         return assay_no_memory(error);
     return (assay_write_all(record->receipt.fd, file) &&
             ftruncate(record->receipt.fd, (off_t)file.size) == 0 &&
-            draft_publish(&record->receipt)) ||
+            draft_publish(record, &record->receipt)) ||
            cannot_store(record->folder->path, error);
 }
 

@@ -16,6 +16,7 @@ add_fake(slow_cpu)
 add_fake(clock)
 add_fake(patient)
 add_fake(interruption)
+add_fake(bad_disk)
 
 add_executable(firmware tests/fakes/firmware.c)
 target_link_libraries(firmware PRIVATE assay_static)

@@ -7,6 +7,7 @@ import signal
 import subprocess
 
 import pytest
+from bad_disk import bad_disk
 from harness import BUILD, NONCE
 from servers import Server
 from service import Service
@@ -117,6 +118,14 @@ def test_a_signal_in_the_middle_of_a_write_leaves_no_temporary_file(assay, fetch
     assert start_with(signal.SIG_DFL) == -number
     assert os.listdir(assay.folder / "out") == ["bundle"]
     assert start_with(signal.SIG_IGN) == 0  # as under nohup
+
+
+@pytest.mark.parametrize("lost", ["*.tmp", "*/out"])
+def test_a_file_is_written_only_once_it_and_its_name_are_on_the_disk(assay, fetch, lost):
+    (assay.folder / "out").mkdir()
+    bad_disk(assay).write_text(lost)
+    run = assay.run(*fetch, "out/bundle", "--no-cache")
+    assert run.status == 2 and "cannot write: Input/output error" in run.error
 
 
 def test_a_write_that_fails_keeps_the_old_file(assay, fetch):

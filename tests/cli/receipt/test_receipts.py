@@ -10,6 +10,7 @@ import threading
 
 import cbor2
 import pytest
+from bad_disk import bad_disk
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, utils
 from proxies import ADMIN, Network, Site, metric
@@ -222,3 +223,17 @@ def test_a_full_disk_is_a_clear_error_and_no_prompt_leaves(assay):
         shutil.rmtree(folder)
         with ask(proxy) as response:
             assert response.read() == b"the answer" and endings(folder) == before
+
+
+@pytest.mark.parametrize("lost", ["*.receipt.part", "*.answer.part", "*/receipts-?"])
+def test_no_answer_is_whole_before_its_files_and_their_names_are_on_the_disk(assay, lost):
+    size, folder, pattern = 2 << 20, assay.path("receipts"), bad_disk(assay)
+    answer = b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % size + bytes(size)
+    with Network(assay, Site(assay)) as network:
+        proxy = network.both(replying(answer), "--receipts", folder)
+        with ask(proxy) as response:
+            assert len(response.read()) == size
+        pattern.write_text(lost)
+        with pytest.raises((http.client.IncompleteRead, ConnectionError)), ask(proxy) as response:
+            response.read()
+        proxy.wait_for("cannot store receipts .*Input/output error")
