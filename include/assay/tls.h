@@ -181,6 +181,7 @@ ASSAY_API int64_t assay_tls_age_ms(const assay_tls *tls);
  * Whether the peer has failed on another connection of this configuration since this one's TLS
  * handshake, other than for want of collateral. If so, it sets `verdict`, which may be NULL, and
  * assay_tls_write refuses. After assay_tls_detach, ask before you write. Any thread may ask.
+ * A peer is a TLS key, and under "atls" also the process that its answer names.
  */
 ASSAY_API bool assay_tls_has_failed_elsewhere(const assay_tls *tls, assay_verdict *verdict);
 
@@ -212,7 +213,8 @@ ASSAY_API ASSAY_MUST_USE bool assay_tls_handshake(assay_tls *tls, int timeout_ms
 ASSAY_API ASSAY_MUST_USE bool assay_tls_read(assay_tls *tls, void *data, size_t capacity,
                                              size_t *size, int timeout_ms, assay_error *error);
 
-/* Writes everything. After a failure, all that is left is to read from a peer that hung up. */
+/* Writes everything. After a failure you can only read, and only if the peer hung up or failed
+ * elsewhere. */
 ASSAY_API ASSAY_MUST_USE bool assay_tls_write(assay_tls *tls, const void *data, size_t size,
                                               int timeout_ms, assay_error *error);
 

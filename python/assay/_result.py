@@ -176,7 +176,7 @@ class Receipt:
 
 
 class VerificationError(RefusedError):
-    """Evidence, a token or a server did not pass. `result` is there if evidence was verified."""
+    """Evidence, a token or a server did not pass. `result` is there if the call judged evidence."""
 
     def __init__(self, message: str, verdict: Verdict, result: Result | None = None) -> None:
         super().__init__(message, verdict, result)

@@ -87,9 +87,8 @@ bool assay_tls_write(assay_tls *tls, const void *data, size_t size, int timeout_
         return false;
     struct deadline deadline = deadline_in(timeout_ms);
     for (size_t sent = 0, count = 0; sent < size;) {
-        if (tls->watch.has_failure)
-            return assay_fail(error, ASSAY_ERR_REFUSED, "on another connection, %s",
-                              tls->watch.failure.message);
+        if (!assay_tls_still_passes(tls, error))
+            return false;
         ERR_clear_error();
         errno = 0;
         if (SSL_write_ex(tls->ssl, (const uint8_t *)data + sent, size - sent, &count)) {

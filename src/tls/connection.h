@@ -132,6 +132,9 @@ struct assay_tls {
     struct assay_bytes own_evidence_digest;
 };
 
+/* Whether the peer has not failed on another connection; if it has, says how. */
+ASSAY_MUST_USE bool assay_tls_still_passes(const assay_tls *tls, assay_error *error);
+
 /* Only these two set `peer_passed`. The first verifies `tls->claim`, which is slow. */
 ASSAY_MUST_USE bool assay_tls_verify_peer(assay_tls *tls);
 /* For a peer that has proved to be the one of `earlier`, which was recalled. */

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/reader.h"
 #include "os/clock.h"
 #include "tls/connection.h"
 
@@ -94,21 +95,50 @@ void assay_tls_unwatch_peer(assay_tls *tls)
     pthread_mutex_lock(&memory->lock);
     LIST_REMOVE(&tls->watch, link);
     pthread_mutex_unlock(&memory->lock);
+    assay_writer_discard(&tls->watch.heard);
+}
+
+static bool has_heard_of(const struct assay_tls_watch *watch, struct assay_bytes instance)
+{
+    struct assay_bytes heard = assay_written(&watch->heard), one;
+
+    if (instance.size == 0 || watch->heard.failed)
+        return watch->has_heard;
+    while (assay_read_slice(&heard, instance.size, &one))
+        if (assay_equal(one, instance))
+            return true;
+    return false;
 }
 
 void assay_tls_narrow_watch(assay_tls *tls)
 {
     struct assay_tls_memory *memory = &tls->config->memory;
+    struct assay_tls_watch *watch = &tls->watch;
 
     pthread_mutex_lock(&memory->lock);
-    tls->watch.instance = tls->claim.instance;
+    watch->has_passed = true;
+    watch->instance = tls->claim.instance;
+    if (has_heard_of(watch, watch->instance))
+        watch->has_failure = true;
     pthread_mutex_unlock(&memory->lock);
 }
 
-static bool concerns(const struct assay_tls_watch *watch, const assay_tls *failed)
+static void tell(struct assay_tls_watch *watch, const assay_tls *failed, assay_verdict verdict)
 {
-    return watch != &failed->watch && assay_equal(watch->key_id, failed->watch.key_id) &&
-           (watch->instance.data == NULL || assay_equal(watch->instance, failed->claim.instance));
+    struct assay_bytes instance = failed->claim.instance;
+
+    if (watch->has_failure || !assay_equal(watch->key_id, failed->watch.key_id) ||
+        (watch->instance.size > 0 && !assay_equal(watch->instance, instance)))
+        return;
+    watch->verdict = verdict;
+    watch->failure = failed->error;
+    if (watch->has_passed) {
+        watch->has_failure = true;
+        return;
+    }
+    watch->has_heard = true;
+    if (instance.size > 0)
+        assay_write(&watch->heard, instance);
 }
 
 void assay_tls_spread_failure(assay_tls *tls, assay_verdict verdict)
@@ -118,14 +148,8 @@ void assay_tls_spread_failure(assay_tls *tls, assay_verdict verdict)
 
     pthread_mutex_lock(&memory->lock);
     drop_peer(memory, tls, ASSAY_NO_BYTES);
-    LIST_FOREACH(watch, &memory->watches, link)
-    {
-        if (!watch->has_failure && concerns(watch, tls)) {
-            watch->verdict = verdict;
-            watch->failure = tls->error;
-            watch->has_failure = true;
-        }
-    }
+    LIST_FOREACH (watch, &memory->watches, link)
+        tell(watch, tls, verdict);
     pthread_mutex_unlock(&memory->lock);
 }
 

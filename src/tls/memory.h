@@ -10,6 +10,7 @@
 #include <stdatomic.h>
 #include <sys/queue.h>
 
+#include "base/writer.h"
 #include "crypto/hash.h"
 
 /* What one attested connection proved. It does not change once it is remembered. */
@@ -27,8 +28,11 @@ struct assay_tls_attestation {
 /* Where a connection hears that its peer has failed on another. */
 struct assay_tls_watch {
     struct assay_bytes key_id;   /* absent until it is in the memory's list */
-    struct assay_bytes instance; /* absent until the peer has passed: any may be its own */
-    atomic_bool has_failure;     /* set once, after the next two */
+    bool has_passed;             /* until then, any instance of the key may be its own */
+    struct assay_bytes instance; /* absent where the protocol has none */
+    bool has_heard;              /* of a failure of the key before it passed */
+    struct assay_writer heard;   /* the instances that failed so */
+    atomic_bool has_failure;     /* of its own peer. Once it is set, the next two do not change */
     assay_verdict verdict;
     assay_error failure;
     LIST_ENTRY(assay_tls_watch) link;
@@ -57,7 +61,7 @@ void assay_tls_memory_destroy(struct assay_tls_memory *memory);
 void assay_tls_watch_peer(assay_tls *tls);
 void assay_tls_unwatch_peer(assay_tls *tls);
 
-/* After the peer has passed: a replica that only shares its key no longer concerns it. */
+/* After the peer has passed, and so named its instance. Other replicas no longer concern it. */
 void assay_tls_narrow_watch(assay_tls *tls);
 
 /* After the peer has failed: tells its other connections `tls->error`, and forgets its key. */

@@ -117,6 +117,13 @@ bool assay_tls_continue_peer(assay_tls *tls, struct assay_tls_attestation *earli
     return true;
 }
 
+bool assay_tls_still_passes(const assay_tls *tls, assay_error *error)
+{
+    return !tls->watch.has_failure ||
+           assay_fail(error, ASSAY_ERR_REFUSED, "on another connection, %s",
+                      tls->watch.failure.message);
+}
+
 bool assay_tls_has_failed_elsewhere(const assay_tls *tls, assay_verdict *verdict)
 {
     if (!tls->watch.has_failure)

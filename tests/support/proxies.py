@@ -151,12 +151,14 @@ class Network(contextlib.ExitStack):
     def switch(self, server):
         """A TCP load balancer. Set `.target` to send new connections elsewhere.
 
-        It calls `.before_reply` once the server has begun to speak on a connection.
+        It calls `.before_reply` once the server has begun to speak on a connection, and
+        `.before_sending` with each piece of what the server says.
         """
 
-        def pump(source, sink):
+        def pump(source, sink, before=lambda _: None):
             with contextlib.suppress(OSError):
                 while data := source.recv(1 << 16):
+                    before(data)
                     sink.sendall(data)
             with contextlib.suppress(OSError):
                 sink.shutdown(socket.SHUT_WR)
@@ -165,7 +167,7 @@ class Network(contextlib.ExitStack):
             with contextlib.suppress(OSError):
                 far.recv(1, socket.MSG_PEEK)
             balancer.before_reply()
-            pump(far, near)
+            pump(far, near, balancer.before_sending)
 
         def forward(near):
             with dial(balancer.choose().address) as far:
@@ -177,6 +179,7 @@ class Network(contextlib.ExitStack):
 
         balancer = self.backend(forward)
         balancer.target, balancer.before_reply = server, lambda: None
+        balancer.before_sending = lambda _: None
         balancer.choose, balancer.ended = lambda: balancer.target, queue.Queue()
         return balancer
 

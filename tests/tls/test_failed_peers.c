@@ -30,6 +30,15 @@ static struct link pass(struct link link)
     return link;
 }
 
+/* Its good evidence has come, and is yet to be verified. */
+static struct link stall(struct link link)
+{
+    for (assay_tls_progress progress;
+         (progress = assay_tls_advance(link.client, NULL)) != ASSAY_TLS_WANT_WORK; usleep(1000))
+        assert_int_not_equal(progress, ASSAY_TLS_FAILED);
+    return link;
+}
+
 static void close_link(struct link link)
 {
     assay_tls_free(link.client);
@@ -83,12 +92,14 @@ static void open_connections_to_that_server_alone_send_no_more(void **state)
         assay_tls_config *server = test_server(protocols[i], &machine);
         struct link before = pass(open_link(client, server));
         struct link spared = pass(open_link(client, test_server(protocols[i], &machine)));
+        struct link slow = stall(open_link(client, server));
         const assay_attester *genuine = server->attester;
         server->attester = stranger.attester;
         refuse(client, server);
         server->attester = genuine;
         assert_ends_with(pass(open_link(client, server)), ASSAY_ACCEPTED);
         assert_ends_with(before, ASSAY_REFUSED);
+        assert_ends_with(pass(slow), ASSAY_REFUSED);
         assert_ends_with(spared, ASSAY_ACCEPTED);
     }
 }
@@ -120,16 +131,22 @@ static void a_pass_that_a_failure_overtakes_carries_nothing_and_is_not_continued
 {
     (void)state;
     struct test_machine machine = test_machine("tdx", "0", MODEL);
-    assay_tls_config *client = test_client(NULL, &machine), *server = test_server(NULL, &machine);
-    struct link slow = open_link(client, server);
+    assay_tls_config *client = test_client(NULL, &machine), *replicas[3];
+    struct link slow[3];
 
-    /* Its good evidence has come, and is yet to be verified. */
-    for (assay_tls_progress progress;
-         (progress = assay_tls_advance(slow.client, NULL)) != ASSAY_TLS_WANT_WORK; usleep(1000))
-        assert_int_not_equal(progress, ASSAY_TLS_FAILED);
-    fail_once(client, server, &machine);
-    assert_ends_with(pass(slow), ASSAY_NOT_ALLOWED);
-    assert_false(assay_tls_is_continued(assert_talk(client, server).client->tls));
+    for (size_t i = 0; i < 3; i++) {
+        replicas[i] = test_server(NULL, &machine);
+        if (i > 0)
+            test_set_identity(replicas[i], &replicas[0]->identity);
+        slow[i] = stall(open_link(client, replicas[i]));
+    }
+    fail_once(client, replicas[1], &machine);
+    fail_once(client, replicas[2], &machine);
+    for (size_t i = 0; i < 3; i++) {
+        assert_ends_with(pass(slow[i]), i == 0 ? ASSAY_ACCEPTED : ASSAY_NOT_ALLOWED);
+        assert_int_equal(assay_tls_is_continued(assert_talk(client, replicas[i]).client->tls),
+                         i == 0);
+    }
 }
 
 static void a_want_of_collateral_ends_nothing(void **state)

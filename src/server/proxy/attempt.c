@@ -194,7 +194,6 @@ static bool hand_over_tls(struct assay_attempt *attempt, struct assay_attempt_ou
 
     if (ssl == NULL)
         return false;
-    report_pass(attempt);
     bool is_continued = assay_tls_is_continued(attempt->tls);
     attempt->plan.shard->shared
         ->counters[is_continued ? ASSAY_PROXY_CONTINUED : ASSAY_PROXY_PASSED] +=
@@ -267,7 +266,12 @@ static void advance(struct assay_attempt *attempt)
         report_pass(attempt);
     switch (assay_tls_advance(attempt->tls, &attempt->error)) {
     case ASSAY_TLS_DONE:
-        succeed(attempt);
+        /* The ledger takes a key's failure only after its pass. This finds one from before. */
+        report_pass(attempt);
+        if (assay_tls_still_passes(attempt->tls, &attempt->error))
+            succeed(attempt);
+        else
+            assay_attempt_fail(attempt);
         break;
     case ASSAY_TLS_WANT_READ:
         assay_attempt_wait_for(attempt, EV_READ, advance);

@@ -1,6 +1,7 @@
 """A peer that has passed and later fails is sent nothing more, however young its trust is."""
 
 import shutil
+import threading
 
 import pytest
 from harness import Assay
@@ -148,6 +149,31 @@ def test_a_failure_on_a_new_connection_counts_too_and_a_later_pass_ends_it(
     assert ask(network.dial(client))[0] == ask(second)[0] == 200
     assert "/no" not in app.paths
     assert client.log.count("server passed") == 2
+
+
+@pytest.mark.parametrize("failing", ["the same server", "a replica with its key"])
+def test_a_failure_overtakes_the_first_pass_of_that_server_alone(assay, network, machine, failing):
+    app, shared = Application(network), Identity(assay).options
+    server = network.server(app, *shared, machine=machine)
+    balancer, is_held, may_go = network.switch(server), threading.Event(), threading.Event()
+    network.callback(may_go.set)
+
+    def hold_evidence(data):
+        if len(data) > 4000 and not is_held.is_set():  # far more than a handshake
+            is_held.set()
+            may_go.wait()
+
+    balancer.before_sending = hold_evidence
+    client = network.client(balancer, "--tries=1")
+    slow = network.dial(client)
+    assert is_held.wait(30)
+    change_software(assay, machine)
+    if failing != "the same server":
+        balancer.target = network.server(app, *shared, machine=machine)
+    assert error_code(ask(network.dial(client))) == (502, "attestation_refused")
+    may_go.set()
+    expected = (502, []) if failing == "the same server" else (200, ["/secret"])
+    assert (ask(slow, "/secret")[0], app.paths) == expected
 
 
 @pytest.mark.parametrize("other", ["is down", "has its own key", "shares the key"])
