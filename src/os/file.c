@@ -70,14 +70,16 @@ const char *assay_path_beside(struct assay_arena *arena, const char *path, const
     return assay_format(arena, "%.*s%s", (int)(basename(path) - path), path, name);
 }
 
-bool assay_sync_name(struct assay_arena *arena, const char *path)
+bool assay_sync_name(const char *path)
 {
-    int fd = open(assay_path_beside(arena, path, "."), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct assay_arena arena = {0};
+    int fd = open(assay_path_beside(&arena, path, "."), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     /* A folder that may only be written, or one on some network file systems, cannot be synced. */
     bool ok = (fd >= 0 && fsync(fd) == 0) || errno == EACCES || errno == EINVAL;
 
     if (fd >= 0)
         close(fd);
+    assay_arena_release(&arena);
     return ok;
 }
 
@@ -148,7 +150,7 @@ static bool replace(struct assay_arena *arena, const char *path, struct assay_by
     if (fd < 0)
         return assay_fail_errno(error, "%s: cannot create", path);
     bool ok = (assay_write_all(fd, bytes) && fsync(fd) == 0 && rename(temporary, path) == 0 &&
-               assay_sync_name(arena, path)) ||
+               assay_sync_name(path)) ||
               assay_fail_errno(error, "%s: cannot write", path);
     close(fd);
     if (!ok)
@@ -201,7 +203,7 @@ bool assay_make_folders(const char *path, unsigned mode, assay_error *error)
         if (path[end] != '/' && path[end] != 0)
             continue;
         prefix[end] = 0;
-        ok = mkdir(prefix, mode) == 0 || errno == EEXIST ||
+        ok = (mkdir(prefix, mode) == 0 ? assay_sync_name(prefix) : errno == EEXIST) ||
              assay_fail_errno(error, "%s: cannot make the folder", prefix);
         prefix[end] = path[end];
     }

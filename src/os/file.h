@@ -25,7 +25,7 @@ const char *assay_path_beside(struct assay_arena *arena, const char *path, const
 ASSAY_MUST_USE bool assay_write_all(int fd, struct assay_bytes bytes);
 
 /* Puts a file's new name on the disk, which fsync(2) of the file does not. Or sets errno. */
-ASSAY_MUST_USE bool assay_sync_name(struct assay_arena *arena, const char *path);
+ASSAY_MUST_USE bool assay_sync_name(const char *path);
 
 /* open(2), then flock(2). Both last while the arena lives. On failure -1, with errno set. */
 int assay_open_locked(struct assay_arena *arena, const char *path, int flags, unsigned mode,

@@ -153,13 +153,13 @@ static bool draft_write(struct draft *draft, struct assay_bytes piece)
     return true;
 }
 
-static bool draft_publish(struct record *record, struct draft *draft)
+static bool draft_publish(struct draft *draft)
 {
     if (fsync(draft->fd) != 0 || rename(draft->hidden, draft->path) != 0)
         return false;
     close(draft->fd);
     draft->hidden = NULL;
-    return assay_sync_name(&record->arena, draft->path);
+    return assay_sync_name(draft->path);
 }
 
 static void draft_drop(struct draft *draft)
@@ -217,7 +217,7 @@ static bool store(void *context, struct assay_receipt *receipt, assay_error *err
         if (body->file.hidden == NULL)
             receipt->bodies[i] =
                 body->held.size > 0 ? assay_written(&body->held) : ASSAY_LITERAL("");
-        else if (!draft_publish(record, &body->file))
+        else if (!draft_publish(&body->file))
             return cannot_store(record->folder->path, error);
     }
     struct assay_bytes file = assay_receipt_write(&record->arena, receipt);
@@ -225,7 +225,7 @@ static bool store(void *context, struct assay_receipt *receipt, assay_error *err
         return assay_no_memory(error);
     return (assay_write_all(record->receipt.fd, file) &&
             ftruncate(record->receipt.fd, (off_t)file.size) == 0 &&
-            draft_publish(record, &record->receipt)) ||
+            draft_publish(&record->receipt)) ||
            cannot_store(record->folder->path, error);
 }
 

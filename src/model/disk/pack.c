@@ -123,7 +123,7 @@ static bool write_drafts(struct pack *pack, uint8_t *root, assay_error *error)
            store_root(pack, assay_bytes(root, ASSAY_SHA256_SIZE), error);
 }
 
-static bool publish(struct pack *pack, assay_error *error)
+static bool publish(const struct pack *pack, assay_error *error)
 {
     const struct output *outputs = pack->outputs;
     struct assay_bytes key = pack->volume.key;
@@ -137,8 +137,7 @@ static bool publish(struct pack *pack, assay_error *error)
     if (unlink(outputs[ROOT_HASH].name) != 0 && errno != ENOENT)
         return assay_fail_errno(error, "%s: cannot write", outputs[ROOT_HASH].name);
     for (size_t i = 0; i < OUTPUTS; i++)
-        if (rename(outputs[i].draft, outputs[i].name) != 0 ||
-            !assay_sync_name(&pack->arena, outputs[i].name))
+        if (rename(outputs[i].draft, outputs[i].name) != 0 || !assay_sync_name(outputs[i].name))
             return assay_fail_errno(error, "%s: cannot write", outputs[i].name);
     return true;
 }

@@ -25,7 +25,7 @@ static bool make_key(struct assay_arena *arena, const char *path, assay_error *e
         return assay_fail(error, ASSAY_ERR_INTERNAL, "OpenSSL could not make a key");
     if (!assay_write_file(draft, pem.data, pem.size, 0600, error))
         return false;
-    bool ok = ((link(draft, path) == 0 || errno == EEXIST) && assay_sync_name(arena, path)) ||
+    bool ok = ((link(draft, path) == 0 || errno == EEXIST) && assay_sync_name(path)) ||
               assay_fail_errno(error, "%s: cannot create", path);
     unlink(draft);
     return ok;

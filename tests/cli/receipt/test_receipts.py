@@ -237,3 +237,13 @@ def test_no_answer_is_whole_before_its_files_and_their_names_are_on_the_disk(ass
         with pytest.raises((http.client.IncompleteRead, ConnectionError)), ask(proxy) as response:
             response.read()
         proxy.wait_for("cannot store receipts .*Input/output error")
+
+
+def test_a_new_folder_is_on_the_disk_before_the_proxy_starts(assay):
+    site, options = (
+        Site(assay),
+        ["--listen=127.0.0.1:0", "--to=127.0.0.1:1", "--receipts=new/inner"],
+    )
+    bad_disk(assay).write_text("*/new")
+    run = assay.run("proxy", "client", "--policy", site.policy, *site.trust, *options, timeout=30)
+    assert run.status == 2 and "cannot make the folder: Input/output error" in run.error
