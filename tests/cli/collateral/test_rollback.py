@@ -164,7 +164,7 @@ def test_an_answer_about_another_issuer_platform_or_certificate_is_not_kept(assa
             assert "not what was asked for" in " ".join(run.text.split())
 
 
-def test_the_service_is_asked_about_any_attached_crl(site):
+def test_the_service_is_asked_about_any_attached_crl(site, clock):
     site.revoke()
     with_attached_crl(site, 1.5)
     assert site.verify("--offline").status == 5
@@ -172,7 +172,7 @@ def test_the_service_is_asked_about_any_attached_crl(site):
     assert not site.vendors.requests
 
     site.vendors.script("/crl", Answer(503))
-    run = site.verify()
+    run = site.verify(env=clock.env)  # so that no second try falls due
     assert run.status == 5 and "could not fetch" not in run.text
     assert site.verify("--no-cache", "--at", stamp(days_from_now(1))).status == 1
     assert site.verify().status == 1

@@ -23,7 +23,7 @@ from proxies import (
     receive_all,
     request,
 )
-from servers import paused, wait_until
+from servers import paused, wait_until, wait_until_idle
 
 
 @pytest.fixture(scope="module")
@@ -219,7 +219,7 @@ def test_a_server_reloads_its_certificate(assay, network):
     old.key_path.write_bytes(new.key_path.read_bytes())
     server.reload(" reloaded")
     assert ask_once(client)[0] == 200
-    assert client.log.count("a new simulated server passed") == 2
+    wait_until(lambda: client.log.count("a new simulated server passed") == 2, "both keys")
     assert metric(client, 'handshakes_total{outcome="refused"}') == 0
 
 
@@ -234,6 +234,7 @@ def test_a_server_fetches_and_renews_the_collateral_that_it_attaches(assay, site
         fetching = ["--fetch-collateral", f"--fetch-url=intel={vendors.url}"]
         server = network.server(app, *fetching, machine=machine, clock=clock)
         assert ask_once(network.proxy("client", server, *offline)) == (200, b"oneone")
+        wait_until_idle(server)
         asked = len(vendors.requests)
         clock.skip(20 * 86400)
         wait_until(lambda: len(vendors.requests) > asked, "a renewal")

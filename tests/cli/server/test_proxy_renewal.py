@@ -19,7 +19,7 @@ from proxies import (
     receive,
     request,
 )
-from servers import wait_until
+from servers import wait_until, wait_until_idle
 
 MAX_AGE = 600  # a client's default
 
@@ -112,6 +112,7 @@ def test_streams_survive_a_renewal_behind_a_round_robin(network, clock):
         for peer in peers:
             peer.sendall(b"\0")
         assert [peer.recv(1) for peer in peers] == [b"\0"] * 16
+        wait_until_idle(client)
         clock.skip(MAX_AGE)
 
 

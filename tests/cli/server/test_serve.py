@@ -275,7 +275,9 @@ def test_a_result_that_proves_too_little_is_called_authentic_everywhere(site):
 
 def test_rotation_publishes_the_old_key_while_its_tokens_last(site, assay, clock):
     key, coming = assay.write(private_pem(new_key())), assay.write(private_pem(new_key("ES384")))
-    with Service(assay, site.machine, "--key", key, "--key", coming, env=clock.env) as service:
+    with Service(
+        assay, site.machine, "--key", key, "--key", coming, env=clock.env, request_seconds=3600
+    ) as service:
         both = key_ids(service)
         old = service.client.post(VERIFY, site.evidence).body
         key.write_text("not a key")

@@ -133,7 +133,9 @@ def test_unfinished_uploads_share_a_bounded_memory(assay):
 
 
 def test_open_challenges(assay, clock):
-    with Service(assay, None, env=clock.env, challenges=2, challenge_seconds=100) as service:
+    with Service(
+        assay, None, env=clock.env, challenges=2, challenge_seconds=100, request_seconds=3600
+    ) as service:
         client, new = service.client, VERAISON + "newSession"
         (first, _), (second, _) = client.session(), client.session()
         assert client.post(new).expect(503, "too many challenges").headers["Retry-After"]

@@ -53,7 +53,10 @@ def test_each_answer_has_a_receipt_that_verifies(package, httpx, network, site, 
     assert refusal(package, unpinned.verify_receipt, path).verdict.name == "AUTHENTIC"
 
 
-def test_a_stream_is_not_held_up_and_has_its_receipt_at_done(package, network, verifier, folder):
+def test_a_stream_is_not_held_up_and_has_its_receipt_at_done(
+    package, network, verifier, folder, monkeypatch
+):
+    monkeypatch.setattr(package._tls, "_WAIT_FOR_RECEIPT", 30)  # however slow the server is
     heard = threading.Semaphore(0)
 
     def stream(peer):

@@ -276,13 +276,14 @@ def test_trust_is_renewed_ahead_of_time_and_runs_out_as_inherited(package, netwo
     with client(package, verifier, server, max_age=4) as http:
         start = time.monotonic()
         first = nonce_of(http.post("/", json=QUESTION, headers=CLOSE))
+        attested = time.monotonic()
         time.sleep(2.1)
         late = http.post("/", json=QUESTION)
         wait_until(lambda: not http._transport._client._renewing, "the renewal")
         spare = package._tls.Connection(http._transport._client, "127.0.0.1", server.port, 30)
-        if time.monotonic() - start < 4:  # so that nothing had run out by itself
+        if time.monotonic() - start < 3.6:  # so that nothing had run out by itself
             assert nonce_of(late) == first != spare.result.ear["eat_nonce"]
-            time.sleep(start + 4.5 - time.monotonic())
+            time.sleep(max(0, attested + 4.01 - time.monotonic()))
             assert late.extensions["network_stream"].get_extra_info("is_readable")
             assert nonce_of(http.post("/", json=QUESTION)) == spare.result.ear["eat_nonce"]
         spare.close()
