@@ -226,6 +226,15 @@ def test_which_ocsp_response_counts(gpu):
             assert gpu.verify(*responses[::-1]).status == status, name
 
 
+def test_a_chain_with_a_bad_answer_is_not_also_said_to_be_clear(gpu):
+    respond = gpu.take_ocsp()
+    for reason in COMPROMISE, HOLD:
+        run = gpu.verify(respond(-1, 23, reason))
+        (check,) = run.blocking
+        assert "NVIDIA" in run.says(check) and "clear" not in run.says(check)
+    assert "clear" in gpu.verify(respond(-1, 23)).says(check)
+
+
 def test_of_two_answers_of_one_time_the_worse_counts_and_then_the_longer(gpu, monkeypatch):
     respond, now = gpu.take_ocsp(), hours(0)
     monkeypatch.setattr("nvidia.hours", lambda count: now + timedelta(hours=count))

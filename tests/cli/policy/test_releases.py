@@ -357,3 +357,9 @@ def test_the_bundle_signs_the_file_as_it_was_saved(assay, machine, acme):
     assay.ok("policy", "sign", path, "--key", acme.key_file, "-o", "signed")
     assay.ok("signature", "verify", path, "signed", "--key", assay.write(public_pem(acme.key)))
     assert machine.under(acme.policy(), "signed").status == 0
+
+
+def test_releases_past_the_limit_of_files_are_an_error_and_not_dropped(assay, machine, acme):
+    name = assay.write(acme.sign(release_of(machine))).name
+    run = under(machine, acme.policy(), options=[f"--signed-release={name}"] * 4097)
+    assert run.status == 2 and f"{name}: more than 4096 files" in run.error

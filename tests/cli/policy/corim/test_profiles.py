@@ -212,6 +212,8 @@ def test_cocos_convention_drops_no_condition(snp):
     for other in ({1: CBORTag(560, bytes([1] * 64))}, {1: CBORTag(550, b"\1" * 17)}, {2: b"x"}):
         assert not matches(snp, [cocos_class | other, [{1: launch}]]), other
     assert not matches(snp, [{0: cocos_class[0] | {1: "a vendor"}}, [{1: launch}]])
+    for classless in {2: uuid.uuid4()}, {1: CBORTag(560, bytes([1] * 64))}:
+        assert not matches(snp, [classless, [{1: launch}]]), classless
     for extra in (
         {1: {2: []}},
         {1: {2: WRONG}},
