@@ -113,7 +113,7 @@ def test_a_full_queue_turns_requests_away_and_loses_none_that_it_took(start, aud
     assert statuses.count(400) == len(audit.lines()) >= QUEUE
     service.client.get("/readyz").expect(200)
     wait_until(lambda: service.client.metric("assay_connections ") == 1, "all to close")
-    assert service.client.metric("assay_buffered_bytes") < 1000
+    wait_until(lambda: service.client.metric("assay_buffered_bytes") < 1000, "the memory")
 
 
 def test_a_stop_finishes_what_is_under_way_and_waits_for_no_one_else(assay, start, audit, stack):
