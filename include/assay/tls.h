@@ -213,8 +213,10 @@ ASSAY_API ASSAY_MUST_USE bool assay_tls_handshake(assay_tls *tls, int timeout_ms
 ASSAY_API ASSAY_MUST_USE bool assay_tls_read(assay_tls *tls, void *data, size_t capacity,
                                              size_t *size, int timeout_ms, assay_error *error);
 
-/* Writes everything. After a failure you can only read, and only if the peer hung up or failed
- * elsewhere. */
+/*
+ * Writes everything. After a failure you can only read, and only if the peer hung up or has failed
+ * on another connection.
+ */
 ASSAY_API ASSAY_MUST_USE bool assay_tls_write(assay_tls *tls, const void *data, size_t size,
                                               int timeout_ms, assay_error *error);
 

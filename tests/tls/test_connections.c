@@ -6,24 +6,21 @@
 #include "support/tls.h"
 #include "tls/privasys.h"
 
-#define MODEL "1111111111111111111111111111111111111111111111111111111111111111"
-#define OTHER_MODEL "1111111111111111111111111111111111111111111111111111111111111112"
-
 static const char *const challenging[] = {"atls", "ra-tls", "ra-tls-v2", "ra-tls-v2-raw"};
 static const char *const mutual[] = {"atls", "ra-tls-v2", "ra-tls-v2-raw"};
 
 static void every_protocol_carries_a_gpu_and_refuses_other_weights(void **state)
 {
     (void)state;
-    struct test_machine machine = test_machine("tdx", "1", MODEL);
+    struct test_machine machine = test_machine("tdx", "1", TEST_MODEL);
     for (size_t i = 0; i < ASSAY_COUNT(challenging); i++) {
         assay_tls_config *client = test_client(challenging[i], &machine);
-        test_set_model(&machine, MODEL);
+        test_set_model(&machine, TEST_MODEL);
         struct test_pair pair = assert_talk(client, test_server(challenging[i], &machine));
         assert_true(assay_result_is_affirming(assay_tls_result(pair.client->tls)));
         assert_null(assay_tls_result(pair.server->tls));
 
-        test_set_model(&machine, OTHER_MODEL);
+        test_set_model(&machine, TEST_OTHER_MODEL);
         pair = assert_no_talk(client, test_server(challenging[i], &machine));
         assert_int_equal(assay_result_verdict(assay_tls_result(pair.client->tls)),
                          ASSAY_NOT_ALLOWED);
@@ -189,7 +186,7 @@ static assay_verdict verify_reply(const struct test_machine *machine, assay_buff
 static void a_challenge_is_answered_with_certificate_quote_and_log(void **state)
 {
     (void)state;
-    struct test_machine machine = test_machine("tdx", "1", MODEL);
+    struct test_machine machine = test_machine("tdx", "1", TEST_MODEL);
     assay_tls_config *server = NULL;
     const char *nonce = "000102030405060708090a0b0c0d0e0f";
     assay_buffer reply = {0};

@@ -5,9 +5,6 @@
 
 #include "support/tls.h"
 
-#define MODEL "1111111111111111111111111111111111111111111111111111111111111111"
-#define OTHER_MODEL "1111111111111111111111111111111111111111111111111111111111111112"
-
 struct link {
     assay_tls *client;
     struct test_end *server;
@@ -56,9 +53,9 @@ static void refuse(assay_tls_config *client, assay_tls_config *server)
 static void fail_once(assay_tls_config *client, assay_tls_config *server,
                       const struct test_machine *machine)
 {
-    test_set_model(machine, OTHER_MODEL);
+    test_set_model(machine, TEST_OTHER_MODEL);
     refuse(client, server);
-    test_set_model(machine, MODEL);
+    test_set_model(machine, TEST_MODEL);
 }
 
 static void assert_ends_with(struct link link, assay_verdict expected)
@@ -76,7 +73,7 @@ static void assert_ends_with(struct link link, assay_verdict expected)
     assert_string_equal(link.server->received, passes ? TEST_PROMPT : "");
     if (!passes) {
         assert_int_equal(error.code, ASSAY_ERR_REFUSED);
-        assert_non_null(strstr(error.message, "on another connection, the server did not pass"));
+        assert_mentions(error.message, "on another connection, the server did not pass");
     }
 }
 
@@ -107,7 +104,7 @@ static void open_connections_to_that_server_alone_send_no_more(void **state)
 static void a_replica_that_only_shares_the_key_is_spared(void **state)
 {
     (void)state;
-    struct test_machine machine = test_machine("tdx", "0", MODEL);
+    struct test_machine machine = test_machine("tdx", "0", TEST_MODEL);
     assay_tls_config *client = test_client(NULL, &machine), *replicas[2];
     struct link attested[2], continued[2];
 
@@ -130,7 +127,7 @@ static void a_replica_that_only_shares_the_key_is_spared(void **state)
 static void a_pass_that_a_failure_overtakes_carries_nothing_and_is_not_continued(void **state)
 {
     (void)state;
-    struct test_machine machine = test_machine("tdx", "0", MODEL);
+    struct test_machine machine = test_machine("tdx", "0", TEST_MODEL);
     assay_tls_config *client = test_client(NULL, &machine), *replicas[3];
     struct link slow[3];
 

@@ -240,10 +240,8 @@ def test_no_answer_is_whole_before_its_files_and_their_names_are_on_the_disk(ass
 
 
 def test_a_new_folder_is_on_the_disk_before_the_proxy_starts(assay):
-    site, options = (
-        Site(assay),
-        ["--listen=127.0.0.1:0", "--to=127.0.0.1:1", "--receipts=new/inner"],
-    )
+    site = Site(assay)
+    options = ["--listen=127.0.0.1:0", "--to=127.0.0.1:1", "--receipts=new/inner"]
     bad_disk(assay).write_text("*/new")
     run = assay.run("proxy", "client", "--policy", site.policy, *site.trust, *options, timeout=30)
     assert run.status == 2 and "cannot make the folder: Input/output error" in run.error
